@@ -1,0 +1,1 @@
+"""Velocity and acceleration, with covariance, from noisy positions."""

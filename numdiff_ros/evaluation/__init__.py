@@ -1,0 +1,1 @@
+"""Scenarios, error measures, the paper's experiments and plots."""

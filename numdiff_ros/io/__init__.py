@@ -1,0 +1,1 @@
+"""Messages, bags, tables and parameter files, to arrays and back."""

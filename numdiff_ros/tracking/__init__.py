@@ -1,0 +1,1 @@
+"""Samples to tracks: ids, stamps, gaps, restarts, ego motion and collision measures."""

@@ -1,0 +1,86 @@
+"""What comes out: the state of some tracks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from numdiff_ros.estimators.base import Array
+from numdiff_ros.tracking.samples import NANOSECONDS
+
+UNKNOWN_VARIANCE = 1e6  # as in TrackState.msg
+
+
+class Status(IntEnum):
+    """How far an estimate rests on fresh samples. The values are those of TrackState.msg."""
+
+    INITIALIZING = 0
+    TRACKING = 1
+    COASTING = 2
+    LOST = 3
+
+
+@dataclass
+class Estimates:
+    """The state of n tracks, in SI units. Every field has one entry a track."""
+
+    ids: list[Any]
+    frames: list[str]
+    stamps_ns: Array  # (n,) the time that each estimate is for
+    status: Array  # (n,) of Status
+    age: Array  # (n,) s since the track started
+    axis_mean: Array  # (n, axes, 3): position, velocity and acceleration on each axis
+    axis_covariance: Array  # (n, axes, 3, 3) of those three; the axes are independent
+    noise_sigma: Array  # (n, axes) m: the sensor noise
+
+    @property
+    def t(self) -> Array:
+        """(n,) the time that each estimate is for, in seconds."""
+        return self.stamps_ns / NANOSECONDS
+
+    @property
+    def position(self) -> Array:
+        """(n, axes) m."""
+        return self.axis_mean[..., 0]
+
+    @property
+    def velocity(self) -> Array:
+        """(n, axes) m/s."""
+        return self.axis_mean[..., 1]
+
+    @property
+    def acceleration(self) -> Array:
+        """(n, axes) m/s²."""
+        return self.axis_mean[..., 2]
+
+    @property
+    def covariance(self) -> Array:
+        """(n, 3·axes, 3·axes) in the order of TrackState.msg: all positions, all velocities, all accelerations."""
+        count, axes = self.axis_mean.shape[:2]
+        full = np.zeros((count, 3 * axes, 3 * axes))
+        for axis in range(axes):
+            full[:, axis::axes, axis::axes] = self.axis_covariance[:, axis]
+        return full
+
+
+def select(estimates: Estimates, rows: Sequence[int] | Array) -> Estimates:
+    """A copy of some rows."""
+    index = np.asarray(rows, int)
+    columns = (getattr(estimates, field.name) for field in fields(Estimates))
+    picked: list[Any] = [[own[i] for i in index.tolist()] if isinstance(own, list) else own[index] for own in columns]
+    return Estimates(*picked)
+
+
+def join(parts: Sequence[Estimates]) -> Estimates:
+    """The rows of all `parts`, of which there is at least one."""
+    if len(parts) == 1:
+        return parts[0]
+    columns = ([getattr(part, field.name) for part in parts] for field in fields(Estimates))
+    joined: list[Any] = [
+        [item for piece in own for item in piece] if isinstance(own[0], list) else np.concatenate(own) for own in columns
+    ]
+    return Estimates(*joined)
