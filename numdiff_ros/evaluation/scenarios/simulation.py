@@ -1,0 +1,143 @@
+"""A scenario as one sensor saw it."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from numdiff_ros.errors import NumdiffError
+from numdiff_ros.estimators.base import Array
+from numdiff_ros.evaluation.scenarios.catalogue import SCENARIOS
+from numdiff_ros.evaluation.scenarios.sensor import FRAMES, Sensor
+from numdiff_ros.evaluation.scenarios.vehicle import Motion, Traffic
+from numdiff_ros.io.recording import FIXED_FRAME, HostOdometry, Recording, ScanWithTruth
+from numdiff_ros.tracking.samples import NANOSECONDS, ONLY_TARGET, EgoPose, Scan
+
+START_NS = 100 * NANOSECONDS  # the first stamp; not zero, which means "no stamp" in a ROS header
+ODOMETRY_RATE = 100  # Hz
+
+
+@dataclass(frozen=True)
+class Kinematics:
+    """A position and its first two time derivatives, each (n, 3)."""
+
+    position: Array
+    velocity: Array
+    acceleration: Array
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Each array has one row a sample, in the order of the scans. The road is flat: z is zero and has no noise."""
+
+    name: str
+    sensor: Sensor
+    stamps_ns: Array  # (n,)
+    ids: Array  # (n,) of str
+    measured: Array  # (n, 3) m, in the sensor's frame
+    truth: Kinematics  # in the sensor's frame
+    fixed_truth: Kinematics  # in the odometry's fixed frame: what ego motion compensation should give
+    relative_truth: Kinematics  # target less host along the fixed axes: what collision measures rest on
+
+    @property
+    def t(self) -> Array:
+        """(n,) seconds since the scenario's start."""
+        return (self.stamps_ns - START_NS) / NANOSECONDS
+
+    @cached_property
+    def scans(self) -> list[ScanWithTruth]:
+        truth = np.stack([self.truth.position, self.truth.velocity, self.truth.acceleration], axis=-1)
+        stamps, starts = np.unique(self.stamps_ns, return_index=True)
+        latency_ns = round(self.sensor.latency * NANOSECONDS)
+        return [
+            ScanWithTruth(
+                stamp,
+                stamp + latency_ns,
+                self.ids[rows].tolist(),
+                self.measured[rows],
+                frame_id=FRAMES[self.sensor.frame],
+                truth=truth[rows],
+            )
+            for stamp, rows in zip(stamps.tolist(), map(slice, starts, [*starts[1:], None]), strict=True)
+        ]
+
+    @property
+    def ego_poses(self) -> tuple[HostOdometry, ...]:
+        """The exact pose and twist of the sensor's frame, whichever that is, so the two always belong together."""
+        return _odometry(self.name, self.sensor.frame)
+
+    def items(self) -> Iterator[Scan | EgoPose]:
+        """Poses and scans in the order of their arrival."""
+        streams: list[list[Scan | EgoPose]] = [[*self.ego_poses], [*self.scans]]
+        return iter(heapq.merge(*streams, key=lambda item: item.received_ns))
+
+    def recording(self) -> Recording:
+        many = len(SCENARIOS[self.name].targets) > 1
+        return Recording(self.items, len(self.scans), many, "xy", truth_source="the simulation")
+
+
+def simulate(name: str, sensor: Sensor | None = None) -> Simulation:
+    """The named scenario. Its motion is integrated once in a process, so further sensors and seeds cost little."""
+    if name not in SCENARIOS:
+        raise NumdiffError(f"there is no scenario {name!r}; choose one of {', '.join(SCENARIOS)}")
+    scenario, sensor = SCENARIOS[name], sensor or Sensor()
+    elapsed_ns = np.round(sensor.sample_times(scenario.duration) * NANOSECONDS).astype(np.int64)
+    motion = _traffic(name).at(elapsed_ns / NANOSECONDS)
+    every = np.array([motion.position, motion.velocity, motion.acceleration])
+    fixed, relative = every[..., 1:], every[..., 1:] - every[..., :1]
+    seen = (abs(relative[0]) < scenario.sensor_range) & sensor.detects(relative[0].shape)
+    truth = _kinematics(_turning_with_host(relative, motion) if sensor.frame == "body" else relative, seen)
+    measured = truth.position.copy()
+    measured[:, :2] = sensor.measure(measured[:, :2])
+    scan_index, target_index = np.nonzero(seen)
+    ids = (target_index + 1).astype(str) if len(scenario.targets) > 1 else np.full(len(measured), ONLY_TARGET)
+    stamps_ns = START_NS + elapsed_ns[scan_index]
+    return Simulation(name, sensor, stamps_ns, ids, measured, truth, *(_kinematics(p, seen) for p in (fixed, relative)))
+
+
+@cache
+def _traffic(name: str) -> Traffic:
+    """The host is vehicle 0."""
+    scenario = SCENARIOS[name]
+    return Traffic([scenario.host, *scenario.targets], scenario.duration)
+
+
+def _turning_with_host(relative: Array, motion: Motion) -> Array:
+    """The derivatives of p·exp(−iψ), for the host's yaw ψ: with the Coriolis, Euler and centrifugal terms."""
+    position, velocity, acceleration = relative
+    yaw, rate, yaw_acceleration = motion.yaw[:, :1], motion.yaw_rate[:, :1], motion.yaw_acceleration[:, :1]
+    apparent_velocity = velocity - 1j * rate * position
+    apparent_acceleration = acceleration - 2j * rate * velocity - (1j * yaw_acceleration + rate**2) * position
+    return np.array([position, apparent_velocity, apparent_acceleration]) * np.exp(-1j * yaw)
+
+
+def _kinematics(planar: Array, seen: Array) -> Kinematics:
+    points = planar[:, seen]
+    return Kinematics(*np.stack([points.real, points.imag, np.zeros(points.shape)], axis=-1))
+
+
+@cache
+def _odometry(name: str, frame: str) -> tuple[HostOdometry, ...]:
+    steps = np.arange(round(SCENARIOS[name].duration * ODOMETRY_RATE) + 1)
+    motion = _traffic(name).at(steps / ODOMETRY_RATE)
+    yaws, rates = (motion.yaw[:, 0], motion.yaw_rate[:, 0]) if frame == "body" else np.zeros((2, len(steps)))
+    stamps = START_NS + steps * (NANOSECONDS // ODOMETRY_RATE)
+    columns = (stamps, motion.position[:, 0], motion.velocity[:, 0] * np.exp(-1j * yaws), yaws, rates)
+    return tuple(
+        HostOdometry(
+            stamp,
+            stamp,
+            (position.real, position.imag, 0.0),
+            (0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)),
+            FIXED_FRAME,
+            FRAMES[frame],
+            (velocity.real, velocity.imag, 0.0),
+            (0.0, 0.0, rate),
+        )
+        for stamp, position, velocity, yaw, rate in zip(*(column.tolist() for column in columns), strict=True)
+    )
