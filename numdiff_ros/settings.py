@@ -206,3 +206,8 @@ class Settings(dict[str, Any]):
     def for_axis(self, axis: str) -> dict[str, Any]:
         """The estimator settings in force on one axis."""
         return {row.name: self.get(f"{axis}.{row.name}", self[row.name]) for row in ESTIMATOR_SETTINGS}
+
+
+def is_ros_parameter(name: str) -> bool:
+    """Whether a parameter belongs to ROS 2 itself, and so may stand beside the settings."""
+    return name in ("use_sim_time", "start_type_description_service") or name.startswith("qos_overrides.")

@@ -43,7 +43,9 @@ class ChannelState:
         """A copy of the channels at `index`."""
         part = object.__new__(type(self))
         for name, own in vars(self).items():
-            setattr(part, name, own.take(index) if isinstance(own, ChannelState) else own.take(index, self.channel_axis))
+            setattr(
+                part, name, own.take(index) if isinstance(own, ChannelState) else own.take(index, self.channel_axis)
+            )
         return part
 
     def put(self: State, index: Array, part: State) -> None:

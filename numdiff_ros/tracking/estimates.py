@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
@@ -65,22 +64,3 @@ class Estimates:
         for axis in range(axes):
             full[:, axis::axes, axis::axes] = self.axis_covariance[:, axis]
         return full
-
-
-def select(estimates: Estimates, rows: Sequence[int] | Array) -> Estimates:
-    """A copy of some rows."""
-    index = np.asarray(rows, int)
-    columns = (getattr(estimates, field.name) for field in fields(Estimates))
-    picked: list[Any] = [[own[i] for i in index.tolist()] if isinstance(own, list) else own[index] for own in columns]
-    return Estimates(*picked)
-
-
-def join(parts: Sequence[Estimates]) -> Estimates:
-    """The rows of all `parts`, of which there is at least one."""
-    if len(parts) == 1:
-        return parts[0]
-    columns = ([getattr(part, field.name) for part in parts] for field in fields(Estimates))
-    joined: list[Any] = [
-        [item for piece in own for item in piece] if isinstance(own[0], list) else np.concatenate(own) for own in columns
-    ]
-    return Estimates(*joined)

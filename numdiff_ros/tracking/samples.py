@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 from numdiff_ros.estimators.base import Array
 
 NANOSECONDS = 1_000_000_000  # in a second
+SHORTEST_INTERVAL_NS = 200_000  # closer stamps are twins of one measurement; no tracker runs at 5 kHz
 ONLY_TARGET = "0"  # the id of the target of a one-target input
 
 Quaternion = tuple[float, float, float, float]  # x, y, z, w
@@ -39,3 +41,20 @@ class EgoPose:
     position: tuple[float, float, float]
     orientation: Quaternion
     frame_id: str
+
+
+def is_rotation(quaternion: Quaternion) -> bool:
+    """False for the all-zero and NaN quaternions that publishers leave when they have no orientation."""
+    return 0.5 < math.hypot(*quaternion) < 2
+
+
+def select_targets(scan: Scan, kept: list[int]) -> Scan:
+    """`scan` with only the targets at `kept`."""
+    return replace(
+        scan,
+        ids=[scan.ids[i] for i in kept],
+        positions=scan.positions[kept],
+        variances=None if scan.variances is None else scan.variances[kept],
+        target_stamps_ns=None if scan.target_stamps_ns is None else scan.target_stamps_ns[kept],
+        target_frames=None if scan.target_frames is None else [scan.target_frames[i] for i in kept],
+    )

@@ -1,0 +1,100 @@
+"""The library's front door."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from numdiff_ros.errors import NumdiffError
+from numdiff_ros.estimators.base import Array
+from numdiff_ros.settings import AXES, ESTIMATOR_SETTINGS, Settings, find_setting, flatten
+from numdiff_ros.tracking.estimates import Estimates
+from numdiff_ros.tracking.faults import RULES, Faults
+from numdiff_ros.tracking.samples import NANOSECONDS, Scan
+from numdiff_ros.tracking.screening import has_own_id
+from numdiff_ros.tracking.tracker import Tracker
+
+LATEST_TIME = 4.6e9  # s. The difference of two such times still fits 64 bits of nanoseconds.
+_TRACKING_SETTINGS = ("axes", "timeout", "max_tracks", "lead_time")
+
+
+class Differentiator:
+    """Estimates the velocity and acceleration of many targets from their positions, one time step a call.
+
+    Takes any estimator setting, and `axes`, `timeout`, `max_tracks` and `lead_time`. Dotted names may be nested:
+    `Differentiator(method="aie_ase", aie={"guard": False}, z={"method": "kalman"})`.
+    """
+
+    def __init__(self, **settings: Any) -> None:
+        self._settings = Settings(settings)
+        for name in flatten(settings):
+            if name not in _TRACKING_SETTINGS and find_setting(name) not in ESTIMATOR_SETTINGS:
+                raise NumdiffError(f"{name} applies to the node and the command line only; leave it out here")
+        self.reset()
+
+    @property
+    def faults(self) -> dict[str, int]:
+        """How often each stream rule has applied, by name."""
+        return dict(self._faults.counts)
+
+    def reset(self) -> None:
+        """Forget every track and count."""
+        self._faults = Faults()
+        self._columns = self._settings["axes"]
+        self._tracker = Tracker(self._settings, self._faults, self._columns)
+        self._ids: list[Any] | None = None
+
+    def update(
+        self, t: float, ids: Iterable[Hashable], positions: ArrayLike, variances: ArrayLike | None = None
+    ) -> Estimates:
+        """Take in the targets seen at `t` seconds, and return one row for each of `ids`, in their order.
+
+        `positions` is (n, axes) in metres, with one to three axes and NaN for a missing sample. `variances`,
+        in m², is the tracker's own and only a hint. A track that is left out is kept for `timeout` seconds.
+        """
+        if not abs(t) < LATEST_TIME:
+            raise NumdiffError(f"t is {t}, but must be a finite time in seconds")
+        ids = ids.tolist() if isinstance(ids, np.ndarray) else list(ids)
+        points = self._check_positions(positions, len(ids))
+        if ids != self._ids and not has_own_id(ids).all():
+            raise NumdiffError(RULES["bad_id"].advice)
+        hints = None if variances is None else _check_variances(variances, points.shape)
+        self._ids = ids
+        whole = int(t)  # split off, so that an epoch-sized t keeps the precision that it has
+        stamp_ns = whole * NANOSECONDS + round((t - whole) * NANOSECONDS)
+        ahead_ns = round(self._settings["lead_time"] * NANOSECONDS)
+        return self._tracker.update(Scan(stamp_ns, stamp_ns, ids, points, hints), ahead_ns)
+
+    def _check_positions(self, positions: ArrayLike, count: int) -> Array:
+        try:
+            points = np.asarray(positions, float)
+        except (TypeError, ValueError) as error:
+            raise NumdiffError(f"positions must be an array of numbers: {error}") from None
+        if points.shape == (count, len(self._columns)):
+            return points
+        if not count and not points.size:
+            return points.reshape(0, len(self._columns))
+        if points.ndim != 2 or len(points) != count or not 1 <= points.shape[1] <= len(AXES):
+            raise NumdiffError(f"positions has shape {points.shape}, but {count} ids need ({count}, 1 to 3 axes)")
+        self._choose_columns(points.shape[1])
+        return points
+
+    def _choose_columns(self, width: int) -> None:
+        """The columns are the setting `axes` if their number fits, or else the first of x, y, z."""
+        if len(self._tracker):
+            raise NumdiffError(f"positions has {width} axes, but had {len(self._columns)}; call reset() first")
+        axes = self._settings["axes"]
+        columns = axes if width == len(axes) else AXES[:width]
+        if not set(columns) & set(axes):
+            raise NumdiffError(f"positions has the axes {columns}, but the setting axes is {axes}")
+        self._columns, self._tracker = columns, Tracker(self._settings, self._faults, columns)
+
+
+def _check_variances(variances: ArrayLike, shape: tuple[int, ...]) -> Array:
+    try:
+        return np.broadcast_to(np.asarray(variances, float), shape)
+    except (TypeError, ValueError):
+        raise NumdiffError(f"variances must be one number, or an array of the positions' shape {shape}") from None

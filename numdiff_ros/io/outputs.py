@@ -1,0 +1,107 @@
+"""Steps to the messages of the output topics. Duck-typed, so that the node and the bag writer share it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from numdiff_ros.estimators.base import Array
+from numdiff_ros.io.fields import NewMessage, set_header, set_xyz
+from numdiff_ros.io.markers import build_markers
+from numdiff_ros.tracking.estimates import UNKNOWN_VARIANCE, Estimates, Status
+from numdiff_ros.tracking.stream import Step
+
+OUTPUT_TYPES = {
+    "tracks": "numdiff_ros/msg/TrackStateArray",
+    "twist": "geometry_msgs/msg/TwistWithCovarianceStamped",
+    "accel": "geometry_msgs/msg/AccelWithCovarianceStamped",
+    "odometry": "nav_msgs/msg/Odometry",
+    "markers": "visualization_msgs/msg/MarkerArray",
+}
+DEFAULT_CHILD_FRAME = "target"
+_POSITION, _VELOCITY, _ACCELERATION = range(3)
+_UNKNOWN_6X6 = (UNKNOWN_VARIANCE * np.eye(6)).ravel()
+
+
+def output_suffixes(many: bool) -> tuple[str, ...]:
+    """The topics under an input of one target, or of many."""
+    return ("tracks", "markers") if many else tuple(OUTPUT_TYPES)
+
+
+class OutputBuilder:
+    """Builds one input's output messages. It reuses them, so serialise each before asking for the next."""
+
+    def __init__(self, new: NewMessage) -> None:
+        self._new = new
+        self._messages: dict[str, Any] = {}
+        self._track_pool: list[Any] = []
+
+    def build(self, suffix: str, step: Step) -> Any | None:
+        """The message for one topic, or None if it has nothing to say."""
+        tracks = step.tracks
+        if tracks is None or not (tracks.ids or suffix in output_suffixes(many=True)):
+            return None
+        if suffix == "markers":
+            return build_markers(self._new, tracks, step)
+        if suffix not in self._messages:
+            self._messages[suffix] = self._new(OUTPUT_TYPES[suffix])
+        message = self._messages[suffix]
+        set_header(message.header, step.stamp_ns, step.frame_id)
+        if suffix == "tracks":
+            message.tracks = self._track_states(tracks, step)
+        elif suffix == "twist":
+            _fill_linear(message.twist, message.twist.twist.linear, tracks, _VELOCITY)
+        elif suffix == "accel":
+            _fill_linear(message.accel, message.accel.accel.linear, tracks, _ACCELERATION)
+        else:
+            _fill_odometry(message, tracks, step)
+        return message
+
+    def _track_states(self, tracks: Estimates, step: Step) -> list[Any]:
+        count = len(tracks.ids)
+        self._track_pool += [self._new("numdiff_ros/msg/TrackState") for _ in range(count - len(self._track_pool))]
+        states = self._track_pool[:count]
+        # Python lists, made once: reading NumPy scalars one by one would cost more than all the rest.
+        stamps_ns, status, age = tracks.stamps_ns.tolist(), tracks.status.tolist(), tracks.age.tolist()
+        motion, noise = tracks.axis_mean.swapaxes(1, 2).tolist(), tracks.noise_sigma.tolist()
+        covariance = tracks.covariance.reshape(count, 81)
+        collisions = step.collisions()
+        contact, sigma = collisions.time_to_collision.tolist(), collisions.time_to_collision_sigma.tolist()
+        when, distance = collisions.closest_approach_time.tolist(), collisions.closest_approach_distance.tolist()
+        for i, state in enumerate(states):
+            set_header(state.header, stamps_ns[i], tracks.frames[i])
+            state.id, state.status, state.age = tracks.ids[i], status[i], age[i]
+            set_xyz(state.position, motion[i][_POSITION])
+            set_xyz(state.velocity, motion[i][_VELOCITY])
+            set_xyz(state.acceleration, motion[i][_ACCELERATION])
+            set_xyz(state.noise_sigma, noise[i])
+            state.covariance = covariance[i]
+            state.time_to_collision, state.time_to_collision_sigma = contact[i], sigma[i]
+            state.closest_approach_time, state.closest_approach_distance = when[i], distance[i]
+        return states
+
+
+def _fill_linear(holder: Any, vector: Any, track: Estimates, order: int, rotation: Array | None = None) -> None:
+    """One derivative of the only track, and a 6×6 covariance whose angular part is unknown."""
+    values, covariance = track.axis_mean[0, :, order], _UNKNOWN_6X6.copy()
+    # These messages have no status, so a lost track's last word is that nothing is known.
+    if track.status[0] != Status.LOST.value:
+        covariance[:15:7] = track.axis_covariance[0, :, order, order]
+    if rotation is not None:
+        linear = covariance.reshape(6, 6)[:3, :3]
+        values, rotated = rotation @ values, rotation @ linear @ rotation.T
+        linear[:] = (rotated + rotated.T) / 2
+    set_xyz(vector, values.tolist())
+    holder.covariance = covariance
+
+
+def _fill_odometry(message: Any, track: Estimates, step: Step) -> None:
+    """The pose is in the header's frame; the twist and its covariance are in the child's."""
+    rotation = Rotation.from_quat(step.scan.orientation or (0, 0, 0, 1))
+    message.child_frame_id = step.scan.child_frame_id or DEFAULT_CHILD_FRAME
+    orientation = message.pose.pose.orientation
+    orientation.x, orientation.y, orientation.z, orientation.w = rotation.as_quat().tolist()
+    _fill_linear(message.pose, message.pose.pose.position, track, _POSITION)
+    _fill_linear(message.twist, message.twist.twist.linear, track, _VELOCITY, rotation.as_matrix().T)
