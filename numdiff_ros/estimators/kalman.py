@@ -8,38 +8,52 @@ from typing import Any
 
 import numpy as np
 
-from numdiff_ros.estimators.base import Array, ChannelState, Estimator, Reading, extrapolate
+from numdiff_ros.estimators.base import Array, ChannelState, extrapolate
+from numdiff_ros.estimators.history import History
+from numdiff_ros.estimators.monitor import Answer, Monitored, MonitoredState
+from numdiff_ros.estimators.monitor.reference import Fit
+
+CONSISTENCY_MEMORY = 10  # samples
+# With settings that suit the data, the consistency exceeds this about once in 100,000 samples.
+MISMATCH = 3.5
 
 
 @dataclass
-class KalmanState(ChannelState):
-    mean: Array  # (n, 3)
+class Belief(ChannelState):
+    mean: Array  # (n, 3): position, velocity, acceleration
     covariance: Array  # (n, 3, 3)
-    consistency: Array  # (n,)
+    consistency: Array  # (n,) as in Reading
 
 
-class Kalman(Estimator[KalmanState]):
-    """State (p, v, a), driven by white jerk; y = p + white noise."""
+class Kalman(Monitored[Belief]):
+    """The state (p, v, a) is driven by white jerk, and y = p + white noise."""
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self.jerk_density = settings["kalman.jerk_density"]
         self.noise_variance = settings["kalman.noise_variance"]
 
-    def start(self, position: Array, variance: Array | None, velocity: Array) -> KalmanState:
-        mean = np.stack([position, velocity, np.zeros_like(position)], axis=1)
-        covariance = np.tile(np.diag([self.noise_variance, 30.0**2, 5.0**2]), (len(mean), 1, 1))
-        return KalmanState(mean, covariance, np.ones(len(mean)))
+    def begin(self, fit: Fit) -> tuple[Belief, Array]:
+        covariance = fit.covariance.copy()
+        covariance[:, 0, 0] = self.noise_variance
+        return Belief(fit.mean.copy(), covariance, np.ones(len(covariance))), fit.mean
 
-    def step(self, state: KalmanState, interval: float | Array, position: Array, variance: Array | None) -> Reading:
-        mean, covariance = extrapolate(state.mean, state.covariance, np.asarray(interval), self.jerk_density)
-        residual = position - mean[:, 0]
+    def differentiate(self, memory: Belief, history: History, fit: Fit, interval: Array) -> Answer:
+        mean, covariance = extrapolate(memory.mean, memory.covariance, interval, self.jerk_density)
+        residual = history.positions[:, 0] - mean[:, 0]
         residual_variance = covariance[:, 0, 0] + self.noise_variance
-        cross = covariance[:, 0]
-        state.mean = mean + cross * (residual / residual_variance)[:, None]
-        state.covariance = covariance - cross[:, :, None] * cross[:, None] / residual_variance[:, None, None]
-        state.consistency = 0.9 * state.consistency + 0.1 * residual**2 / residual_variance
-        return self.forecast(state, np.zeros(len(mean)))
+        gain = covariance[:, 0] / residual_variance[:, None]
+        memory.mean = mean + gain * residual[:, None]
+        # Joseph's form stays positive semi-definite when the noise is tiny beside the forecast's variance.
+        kept = np.eye(3) - gain[:, :, None] * (1, 0, 0)
+        covariance = kept @ covariance @ kept.swapaxes(1, 2) + self.noise_variance * gain[:, :, None] * gain[:, None]
+        memory.covariance = (covariance + covariance.swapaxes(1, 2)) / 2
+        memory.consistency += (residual**2 / residual_variance - memory.consistency) / CONSISTENCY_MEMORY
+        return Answer(memory.mean.copy())
 
-    def forecast(self, state: KalmanState, horizon: Array) -> Reading:
-        mean, covariance = extrapolate(state.mean, state.covariance, horizon, self.jerk_density)
-        return Reading(mean, covariance, np.full(len(mean), self.noise_variance), state.consistency.copy())
+    def covariance(self, memory: Belief, measured: Array) -> Array:
+        """The filter's own, raised to the measured variances while its residuals show that the settings are wrong."""
+        shortfall = np.maximum(measured - memory.covariance.diagonal(0, 1, 2), 0)
+        return memory.covariance + super().covariance(memory, shortfall * (memory.consistency > MISMATCH)[:, None])
+
+    def statistics(self, state: MonitoredState[Belief]) -> tuple[Array, Array]:
+        return np.full(len(state.mean), self.noise_variance), state.memory.consistency

@@ -1,0 +1,81 @@
+"""How the three variants choose the Kalman filter's covariances V1 = η I and V2.
+
+The paper searches a grid η_i = η_L + i (η_U − η_L) / w. Its J_f(η) = Ŝ − C A P_da Aᵀ Cᵀ − η is `slack` − η, so each
+search comes down to rounding an index. Ties go to the smaller η.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from numdiff_ros.errors import NumdiffError
+from numdiff_ros.estimators.base import Array
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The settings of one instance of Algorithm 1, as in settings.py. A sweep may give each channel its own V1, V2."""
+
+    n_e: int
+    n_f: int
+    r_z: float
+    r_d: float
+    r_theta: float
+    eta_min: float
+    eta_max: float
+    eta_steps: int
+    alpha: float
+    v1: float | Array
+    v2: float | Array
+
+    @classmethod
+    def from_settings(cls, settings: Mapping[str, Any], output: str) -> Tuning:
+        """The tuning for `output`, which is "velocity" or "acceleration"."""
+        prefix = f"aie.{output}"
+        tuning = cls(**{field.name: settings[f"{prefix}.{field.name}"] for field in fields(cls)})
+        if tuning.eta_min > tuning.eta_max:
+            raise NumdiffError(
+                f"{prefix}.eta_min is {tuning.eta_min:g}, above {prefix}.eta_max of {tuning.eta_max:g}; "
+                "lower the first or raise the second"
+            )
+        return tuning
+
+    @property
+    def eta_spacing(self) -> float:
+        return (self.eta_max - self.eta_min) / self.eta_steps
+
+    def grid_index(self, eta: Array) -> Array:
+        """Where `eta` lies on the grid, in steps, not rounded."""
+        return (eta - self.eta_min) / self.eta_spacing if self.eta_spacing else np.zeros_like(eta)
+
+    def nearest_eta(self, index: Array) -> Array:
+        """The grid point nearest to `index`."""
+        return self.eta_min + self.eta_spacing * np.minimum(np.maximum(np.ceil(index - 0.5), 0), self.eta_steps)
+
+
+def _non_adaptive(tuning: Tuning, slack: Array, has_variance: Array) -> tuple[Array, Array | float]:
+    return np.full(slack.shape, tuning.v1), tuning.v2
+
+
+def _semi_adaptive(tuning: Tuning, slack: Array, has_variance: Array) -> tuple[Array, Array | float]:
+    """η minimises |J_f(η) − V2|."""
+    return has_variance * tuning.nearest_eta(tuning.grid_index(slack - tuning.v2)), tuning.v2
+
+
+def _adaptive(tuning: Tuning, slack: Array, has_variance: Array) -> tuple[Array, Array | float]:
+    """V2 = J_f(η) lies a share α of the way from the largest positive J_f to the smallest; with none, it is zero."""
+    last_positive = np.minimum(np.ceil(tuning.grid_index(slack)) - 1, tuning.eta_steps)
+    eta = tuning.nearest_eta(tuning.alpha * last_positive)
+    return has_variance * eta, np.maximum(slack - eta, 0)
+
+
+# Each gives (η, V2) for n channels. `has_variance` is false at step 0, where Ŝ is not yet defined.
+ADAPTATIONS: dict[str, Callable[[Tuning, Array, Array], tuple[Array, Array | float]]] = {
+    "aie_nse": _non_adaptive,
+    "aie_sse": _semi_adaptive,
+    "aie_ase": _adaptive,
+}

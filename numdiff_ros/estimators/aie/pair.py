@@ -1,0 +1,54 @@
+"""Single and double differentiation of the same samples."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from numdiff_ros.estimators.aie.adaptation import Tuning
+from numdiff_ros.estimators.aie.algorithm import Algorithm, AlgorithmState
+from numdiff_ros.estimators.base import Array, ChannelState
+
+
+@dataclass
+class PairState(ChannelState):
+    velocity: AlgorithmState
+    acceleration: AlgorithmState
+
+    @property
+    def steps(self) -> Array:
+        return self.velocity.steps
+
+    @property
+    def estimates(self) -> Array:
+        """(n, 2): the two d̂."""
+        return np.concatenate([self.velocity.inputs[:, :1], self.acceleration.inputs[:, :1]], axis=1)
+
+    def answer(self, position: Array) -> Array:
+        """(n, 3): `position` and the two d̂."""
+        return np.concatenate([position[:, None], self.estimates], axis=1)
+
+
+class Pair:
+    """The two instances of Algorithm 1 that one axis's settings describe."""
+
+    def __init__(self, settings: Mapping[str, Any]) -> None:
+        self.velocity = Algorithm(settings["method"], 1, Tuning.from_settings(settings, "velocity"))
+        self.acceleration = Algorithm(settings["method"], 2, Tuning.from_settings(settings, "acceleration"))
+        self.idle_steps = max(self.velocity.first_active_step, self.acceleration.first_active_step) + 1
+
+    def blank(self, caution: Array) -> PairState:
+        """Channels before step 0, whose two R_θ are multiplied by `caution`, (n, 2)."""
+        state = PairState(self.velocity.blank(len(caution)), self.acceleration.blank(len(caution)))
+        state.velocity.coefficient_covariance /= caution[:, :1, None]
+        state.acceleration.coefficient_covariance /= caution[:, 1:, None]
+        return state
+
+    def step(self, state: PairState, interval: Array, sample: Array) -> None:
+        # The published loop can overflow. The caller notices that in its estimates.
+        with np.errstate(all="ignore"):
+            self.velocity.step(state.velocity, interval, sample)
+            self.acceleration.step(state.acceleration, interval, sample)

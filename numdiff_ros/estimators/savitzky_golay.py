@@ -1,0 +1,71 @@
+"""Savitzky–Golay: the derivatives, at its centre, of a polynomial fitted through the newest 2ℓ + 1 samples."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from math import factorial
+from typing import Any
+
+import numpy as np
+
+from numdiff_ros.errors import NumdiffError
+from numdiff_ros.estimators.base import SETTLING, Array, ChannelState, extrapolate
+from numdiff_ros.estimators.history import History
+from numdiff_ros.estimators.monitor import Answer, Monitored
+from numdiff_ros.estimators.monitor.reference import Fit
+
+
+class SavitzkyGolay(Monitored[ChannelState]):
+    """The fit uses the real stamps, so on an even grid it has the classic weights. The answer is ℓ samples old."""
+
+    has_delay = True
+
+    def __init__(self, settings: Mapping[str, Any]) -> None:
+        self.half_window = settings["savitzky_golay.half_window"]
+        self.window = 2 * self.half_window + 1
+        self.history_length = max(self.window, self.history_length + self.half_window)
+        self.velocity_degree = self._checked_degree(settings, "savitzky_golay.velocity.degree")
+        self.acceleration_degree = self._checked_degree(settings, "savitzky_golay.acceleration.degree")
+
+    def _checked_degree(self, settings: Mapping[str, Any], name: str) -> int:
+        degree = settings[name]
+        if degree >= self.window:
+            raise NumdiffError(
+                f"{name} is {degree}, too high for a window of {self.window} samples; lower it to {self.window - 1} "
+                f"or raise savitzky_golay.half_window to {(degree + 1) // 2}"
+            )
+        return degree
+
+    def begin(self, fit: Fit) -> tuple[ChannelState, Array]:
+        return ChannelState(), fit.mean
+
+    def differentiate(self, memory: ChannelState, history: History, fit: Fit, interval: Array) -> Answer:
+        delay = self._delay(history)
+        offsets = history.times[:, : self.window] - (history.now - delay)[:, None]
+        newest = history.positions[:, :1]
+        positions = history.positions[:, : self.window] - newest
+        mean = np.zeros((len(delay), 3))
+        mean[:, :2] = _derivatives(offsets, positions, self.velocity_degree)[:, :2]
+        mean[:, 2] = _derivatives(offsets, positions, self.acceleration_degree)[:, 2]
+        mean[:, :1] += newest
+        is_filling = history.count < self.window
+        if is_filling.any():
+            stand_in, _ = extrapolate(fit.tempered(), fit.covariance, -delay)
+            mean[is_filling] = stand_in[is_filling]
+        return Answer(mean, SETTLING * is_filling, delay)
+
+    def _delay(self, history: History) -> Array:
+        """The age of the window's centre. While the window fills it grows by half steps, so that stamps still rise."""
+        size = np.minimum(history.count, self.window)
+        middle = np.stack([(size - 1) // 2, size // 2], axis=1)
+        return history.now - np.take_along_axis(history.times, middle, 1).mean(1)
+
+
+def _derivatives(offsets: Array, positions: Array, degree: int) -> Array:
+    """(n, degree + 1): the derivatives at offset zero of the polynomials fitted to (n, window) samples."""
+    if (offsets == offsets[0]).all():
+        offsets = offsets[:1]  # the axes of one track share their stamps, and so their weights
+    orders = np.arange(degree + 1)
+    scale = np.abs(offsets).max(1, keepdims=True)  # powers of offsets within ±1 stay well conditioned
+    weights = np.linalg.pinv((offsets / scale)[:, :, None] ** orders)
+    return (weights @ positions[:, :, None])[:, :, 0] * [factorial(order) for order in orders] / scale**orders
