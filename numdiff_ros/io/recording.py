@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from numdiff_ros.estimators.base import Array
 from numdiff_ros.settings import AXES
@@ -15,12 +17,15 @@ TRUTH_SUFFIX = "/truth"
 FIXED_FRAME = "odom"
 HOST_FRAME = "base_link"
 
+Warn = Callable[[str], None]  # takes a line about something that a reader assumed or skipped
+
 
 @dataclass
-class ScanWithTruth(Scan):
-    """A scan from a source that also knows the answer."""
+class RecordedScan(Scan):
+    """A scan with what else its source knows. The truth goes by id, so that it outlasts a filter on ids."""
 
-    truth: Array | None = None  # (n, 3, 3): position, velocity and acceleration on each axis; NaN where unknown
+    truth: dict[str, Array] | None = None  # (3, 3): position, velocity and acceleration on each axis; NaN if unknown
+    message: Any = None  # as a bag held it
 
 
 @dataclass
@@ -32,13 +37,38 @@ class HostOdometry(EgoPose):
     angular_velocity: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
 
+@dataclass(frozen=True)
+class Wanted:
+    """What to read. The truth and the host cost time and can be faulty, so they are left alone unless asked for."""
+
+    topic: str = ""  # empty: the only one there is
+    truth: bool = False
+    host: bool = False  # the host's odometry, if the source has it in the usual place
+    host_topic: str = ""  # the host's odometry, which must be there
+
+
 @dataclass
 class Recording:
     """One input topic's worth of scans, with the host's poses where they were asked for."""
 
-    items: Callable[[], Iterable[Scan | EgoPose]]  # each call reads from the start, in the order of arrival
-    scan_count: int | None  # for progress bars; None where it is not known
+    items: Callable[[], Iterable[RecordedScan | HostOdometry]]  # each call reads from the start, in order of arrival
+    scan_count: int
     many: bool  # whether it has ids, rather than one target
     axes: str = AXES  # those that hold measurements
     topic: str = DEFAULT_TOPIC
+    type_name: str = ""  # of a bag's messages
+    has_host: bool = False
     truth_source: str = ""  # where the scans' truth comes from, in words; empty where there is none
+
+
+def planar_odometry(stamp_ns: int, received_ns: int, child_frame: str, *state: float) -> HostOdometry:
+    """The odometry of a host on flat ground, from its x, y, yaw, forward speed, lateral speed and yaw rate."""
+    x, y, yaw, forward, lateral, yaw_rate = state
+    pose = (x, y, 0.0), (0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2))
+    twist = (forward, lateral, 0.0), (0.0, 0.0, yaw_rate)
+    return HostOdometry(stamp_ns, received_ns, *pose, FIXED_FRAME, child_frame, *twist)
+
+
+def absolute_topic(name: str) -> str:
+    """`name` with one leading slash. ROS 1 bags and command lines have it both ways."""
+    return "/" + name.strip("/")

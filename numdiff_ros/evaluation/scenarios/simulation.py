@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import heapq
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -15,8 +14,8 @@ from numdiff_ros.estimators.base import Array
 from numdiff_ros.evaluation.scenarios.catalogue import SCENARIOS
 from numdiff_ros.evaluation.scenarios.sensor import FRAMES, Sensor
 from numdiff_ros.evaluation.scenarios.vehicle import Motion, Traffic
-from numdiff_ros.io.recording import FIXED_FRAME, HostOdometry, Recording, ScanWithTruth
-from numdiff_ros.tracking.samples import NANOSECONDS, ONLY_TARGET, EgoPose, Scan
+from numdiff_ros.io.recording import HostOdometry, RecordedScan, Recording, planar_odometry
+from numdiff_ros.tracking.samples import NANOSECONDS, ONLY_TARGET
 
 START_NS = 100 * NANOSECONDS  # the first stamp; not zero, which means "no stamp" in a ROS header
 ODOMETRY_RATE = 100  # Hz
@@ -50,18 +49,18 @@ class Simulation:
         return (self.stamps_ns - START_NS) / NANOSECONDS
 
     @cached_property
-    def scans(self) -> list[ScanWithTruth]:
+    def scans(self) -> list[RecordedScan]:
         truth = np.stack([self.truth.position, self.truth.velocity, self.truth.acceleration], axis=-1)
         stamps, starts = np.unique(self.stamps_ns, return_index=True)
-        latency_ns = round(self.sensor.latency * NANOSECONDS)
+        ids, latency_ns = self.ids.tolist(), round(self.sensor.latency * NANOSECONDS)
         return [
-            ScanWithTruth(
+            RecordedScan(
                 stamp,
                 stamp + latency_ns,
-                self.ids[rows].tolist(),
+                ids[rows],
                 self.measured[rows],
                 frame_id=FRAMES[self.sensor.frame],
-                truth=truth[rows],
+                truth=dict(zip(ids[rows], truth[rows], strict=True)),
             )
             for stamp, rows in zip(stamps.tolist(), map(slice, starts, [*starts[1:], None]), strict=True)
         ]
@@ -71,14 +70,15 @@ class Simulation:
         """The exact pose and twist of the sensor's frame, whichever that is, so the two always belong together."""
         return _odometry(self.name, self.sensor.frame)
 
-    def items(self) -> Iterator[Scan | EgoPose]:
+    def items(self) -> Iterator[RecordedScan | HostOdometry]:
         """Poses and scans in the order of their arrival."""
-        streams: list[list[Scan | EgoPose]] = [[*self.ego_poses], [*self.scans]]
+        streams: list[list[RecordedScan | HostOdometry]] = [[*self.ego_poses], [*self.scans]]
         return iter(heapq.merge(*streams, key=lambda item: item.received_ns))
 
     def recording(self) -> Recording:
+        """The same, in the form that the player and the writers take."""
         many = len(SCENARIOS[self.name].targets) > 1
-        return Recording(self.items, len(self.scans), many, "xy", truth_source="the simulation")
+        return Recording(self.items, len(self.scans), many, "xy", has_host=True, truth_source="the simulation")
 
 
 def simulate(name: str, sensor: Sensor | None = None) -> Simulation:
@@ -126,18 +126,7 @@ def _odometry(name: str, frame: str) -> tuple[HostOdometry, ...]:
     steps = np.arange(round(SCENARIOS[name].duration * ODOMETRY_RATE) + 1)
     motion = _traffic(name).at(steps / ODOMETRY_RATE)
     yaws, rates = (motion.yaw[:, 0], motion.yaw_rate[:, 0]) if frame == "body" else np.zeros((2, len(steps)))
-    stamps = START_NS + steps * (NANOSECONDS // ODOMETRY_RATE)
-    columns = (stamps, motion.position[:, 0], motion.velocity[:, 0] * np.exp(-1j * yaws), yaws, rates)
-    return tuple(
-        HostOdometry(
-            stamp,
-            stamp,
-            (position.real, position.imag, 0.0),
-            (0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)),
-            FIXED_FRAME,
-            FRAMES[frame],
-            (velocity.real, velocity.imag, 0.0),
-            (0.0, 0.0, rate),
-        )
-        for stamp, position, velocity, yaw, rate in zip(*(column.tolist() for column in columns), strict=True)
-    )
+    stamps = (START_NS + steps * (NANOSECONDS // ODOMETRY_RATE)).tolist()
+    position, velocity = motion.position[:, 0], motion.velocity[:, 0] * np.exp(-1j * yaws)
+    states = np.column_stack([position.real, position.imag, yaws, velocity.real, velocity.imag, rates]).tolist()
+    return tuple(planar_odometry(ns, ns, FRAMES[frame], *state) for ns, state in zip(stamps, states, strict=True))

@@ -1,0 +1,172 @@
+"""Reads one position topic of a bag, with its truth and the host's odometry where they are wanted."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rosbags.serde import SerdeError
+
+from numdiff_ros.errors import NumdiffError
+from numdiff_ros.estimators.base import Array
+from numdiff_ros.io.bags.channel import Channel
+from numdiff_ros.io.bags.storage import count_messages, read_messages, storage_files
+from numdiff_ros.io.bags.types import decoder
+from numdiff_ros.io.inputs import INPUT_TYPES, read_ego_pose, read_scan, stamp_ns
+from numdiff_ros.io.recording import (
+    HOST_TOPIC,
+    TRUTH_SUFFIX,
+    HostOdometry,
+    RecordedScan,
+    Recording,
+    Wanted,
+    Warn,
+    absolute_topic,
+)
+from numdiff_ros.io.replay_messages import ODOMETRY, TRUTH_TYPE
+from numdiff_ros.tracking.samples import ONLY_TARGET, is_rotation
+
+_RENAMED_TYPES = {"tf/msg/tfMessage": "tf2_msgs/msg/TFMessage"}
+_STATIC = "/tf_static"
+
+
+@dataclass
+class _Topic:
+    """The channels that share a name and a type: one for each publisher in ROS 1, or for each definition."""
+
+    name: str
+    type_name: str
+    count: int
+    channels: set[Channel]
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.type_name.rpartition('/')[2]}, {self.count})"
+
+
+class _Bag:
+    def __init__(self, path: Path, warn: Warn) -> None:
+        self._path, self._warn = path, warn
+        self._files = {file: count_messages(file, warn) for file in storage_files(path, warn)}
+        topics: dict[tuple[str, str], _Topic] = {}
+        for channel, count in sum(self._files.values(), Counter()).items():  # the sum leaves out silent channels
+            key = channel.topic, _RENAMED_TYPES.get(channel.type_name, channel.type_name)
+            topic = topics.setdefault(key, _Topic(*key, 0, set()))
+            topic.count += count
+            topic.channels.add(channel)
+        self._topics = [topics[key] for key in sorted(topics)]
+
+    def find(self, name: str, type_names: Collection[str]) -> _Topic | None:
+        matches = [own for own in self._topics if own.name == absolute_topic(name) and own.type_name in type_names]
+        return max(matches, key=lambda topic: topic.count, default=None)
+
+    def position_topic(self, name: str, host: str) -> _Topic:
+        usable = [topic for topic in self._topics if topic.type_name in INPUT_TYPES]
+        if not usable:
+            raise self.error("has no topic of a position type; record one", self._topics)
+        if name:
+            if topic := self.find(name, INPUT_TYPES):
+                return topic
+            raise self.error(f"has no positions on {absolute_topic(name)}; choose another --topic", usable)
+        with_truth = [topic for topic in usable if self.find(topic.name + TRUTH_SUFFIX, [TRUTH_TYPE])]
+        moving = [topic for topic in usable if topic.name != absolute_topic(host) and not topic.name.endswith(_STATIC)]
+        candidates = with_truth or moving or usable
+        if len(candidates) > 1:
+            raise self.error("has several position topics; choose one with --topic", candidates)
+        return candidates[0]
+
+    def host_topic(self, wanted: Wanted, positions: _Topic) -> _Topic | None:
+        if not wanted.host_topic:
+            return self.find(HOST_TOPIC, [ODOMETRY]) if wanted.host and positions.name != HOST_TOPIC else None
+        if topic := self.find(wanted.host_topic, [ODOMETRY]):
+            return topic
+        problem = f"has no Odometry on {absolute_topic(wanted.host_topic)}; name the host's odometry topic"
+        raise self.error(problem, self._topics)
+
+    def error(self, problem: str, topics: list[_Topic]) -> NumdiffError:
+        return NumdiffError(f"{self._path} {problem}. It has {', '.join(map(str, topics)) or 'no messages'}")
+
+    def messages(self, topics: list[_Topic]) -> Iterator[tuple[Channel, int, Any]]:
+        """The decoded messages of some topics. One that does not decode is counted and left out."""
+        decoders = {channel: decoder(channel) for topic in topics for channel in topic.channels}
+        unreadable: Counter[str] = Counter()
+        for file, counts in self._files.items():
+            if counts.keys().isdisjoint(decoders):
+                continue
+            for channel, time_ns, data in read_messages(file, decoders, self._warn):
+                try:
+                    yield channel, time_ns, decoders[channel](data)
+                except SerdeError:
+                    unreadable[channel.topic] += 1
+        for topic in (topic for topic in topics if unreadable[topic.name]):
+            if unreadable[topic.name] >= topic.count:
+                raise NumdiffError(
+                    f"no message on {topic.name} in {self._path} fits the layout of {topic.type_name}; "
+                    "convert the bag to MCAP where it was recorded, which stores its own definitions"
+                )
+            self._warn(f"{unreadable[topic.name]} damaged messages on {topic.name} are left out")
+
+
+def read_bag(path: Path, wanted: Wanted, warn: Warn) -> Recording:
+    """A bag's positions. They are read as they are used, so the bag's length does not matter."""
+    bag = _Bag(path, warn)
+    positions = bag.position_topic(wanted.topic, wanted.host_topic)
+    host = bag.host_topic(wanted, positions)
+    truth = bag.find(positions.name + TRUTH_SUFFIX, [TRUTH_TYPE]) if wanted.truth else None
+    uses_twist = wanted.truth and not truth and positions.type_name == ODOMETRY
+
+    def items() -> Iterator[RecordedScan | HostOdometry]:
+        newest_truth = None
+        for channel, time_ns, message in bag.messages([topic for topic in (positions, host, truth) if topic]):
+            if truth and channel in truth.channels:
+                newest_truth = message
+            if host and channel in host.channels:
+                yield _host_odometry(message, time_ns)
+            if channel in positions.channels:
+                scan = RecordedScan(**vars(read_scan(positions.type_name, message, time_ns)), message=message)
+                scan.truth = _twist_as_truth(message) if uses_twist else _truth_at(scan.stamp_ns, newest_truth)
+                yield scan
+
+    source = f"the topic {truth.name}" if truth else "the twist of the same Odometry messages" if uses_twist else ""
+    many = INPUT_TYPES[positions.type_name].many
+    return Recording(items, positions.count, many, "xyz", positions.name, positions.type_name, bool(host), source)
+
+
+def _xyz(vector: Any) -> tuple[float, float, float]:
+    return vector.x, vector.y, vector.z
+
+
+def _host_odometry(message: Any, time_ns: int) -> HostOdometry:
+    twist = message.twist.twist
+    return HostOdometry(
+        **vars(read_ego_pose(message, time_ns)),
+        child_frame_id=message.child_frame_id,
+        velocity=_xyz(twist.linear),
+        angular_velocity=_xyz(twist.angular),
+    )
+
+
+def _truth_at(scan_ns: int | None, message: Any) -> dict[str, Array] | None:
+    """The true states in a TrackStateArray, if it has this stamp."""
+    if message is None or stamp_ns(message.header) != scan_ns:
+        return None
+    return {
+        track.id: np.transpose([_xyz(track.position), _xyz(track.velocity), _xyz(track.acceleration)])
+        for track in message.tracks
+    }
+
+
+def _twist_as_truth(message: Any) -> dict[str, Array] | None:
+    """An Odometry's own velocity, turned from its child frame into the frame of its position."""
+    from scipy.spatial.transform import Rotation
+
+    orientation = message.pose.pose.orientation
+    quaternion = (*_xyz(orientation), orientation.w)
+    if not is_rotation(quaternion):
+        return None
+    truth = np.full((3, 3), np.nan)
+    truth[:, 1] = Rotation.from_quat(quaternion).apply(_xyz(message.twist.twist.linear))
+    return {ONLY_TARGET: truth}

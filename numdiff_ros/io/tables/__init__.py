@@ -1,0 +1,1 @@
+"""CSV files and CarSim exports, as people save them."""

@@ -1,0 +1,183 @@
+"""CarSim's CSV exports, with the units from the .vs file beside them. Points of the plane are x + iy."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from numdiff_ros.errors import NumdiffError
+from numdiff_ros.estimators.base import Array
+from numdiff_ros.io.tables import units
+from numdiff_ros.io.tables.numbers import Numbers, unit_factor
+from numdiff_ros.io.tables.sheet import Sheet
+from numdiff_ros.io.tables.table import Table
+from numdiff_ros.io.text import read_text
+from numdiff_ros.tracking.samples import NANOSECONDS
+
+ALL_OBJECTS = "all"
+# The velocity and acceleration channels belong to the centre of gravity, so its position comes first.
+_VEHICLE_POSITIONS = (("xcg_tm", "ycg_tm"), ("xo", "yo"))
+_OBJECT_X = re.compile(r"x_obj_?(\d+)")
+_USUAL_UNITS = {"yaw": "deg", "ax": "g", "ay": "g"}
+SPEED_TOLERANCE = 0.25  # how far a speed channel may be from the positions' own speed; its two units differ by 3.6
+
+
+def is_position_title(title: str) -> bool:
+    return any(units.split_unit(title)[0] in pair for pair in _VEHICLE_POSITIONS)
+
+
+def is_carsim(sheet: Sheet) -> bool:
+    """Whether a sheet has CarSim's channel names instead of ours."""
+    names = {column.name for column in sheet.columns}
+    return "time" in names and "x" not in names and any(names >= set(pair) for pair in _VEHICLE_POSITIONS)
+
+
+def side_file(path: Path) -> Path:
+    """Where an export keeps its units."""
+    return path.with_suffix(".vs")
+
+
+def read_carsim(sheet: Sheet, moving_object: str = "", host_sheet: Sheet | None = None) -> Table:
+    """The vehicle's position; a moving object's less the vehicle's; or the vehicle's less that of another run.
+
+    As in the paper, a relative position lies along the global axes.
+    """
+    run = _Run(sheet)
+    if host_sheet is not None:
+        host = _Run(host_sheet)
+        t, motion = _overlap(run, host)
+        sources = dict.fromkeys((run.truth_source, host.truth_source))
+        return _table(t, {"": motion[0] - motion[1]}, " and ".join(sources), motion[1])
+    if not moving_object:
+        if run.objects:
+            sheet.warn(f"this is the vehicle's own position; --object gives one of {', '.join(run.objects)}, or all")
+        return _table(run.t, {"": run.vehicle}, run.truth_source, None)
+    if not run.objects or moving_object not in (*run.objects, ALL_OBJECTS):
+        cure = f"choose one of {', '.join(run.objects)}, or all" if run.objects else "export X_Obj_1 and Y_Obj_1"
+        raise sheet.error(f"has no moving object {moving_object}; {cure}")
+    chosen = {name: name for name in run.objects} if moving_object == ALL_OBJECTS else {"": moving_object}
+    relative = {name: run.moving_object(number) - run.vehicle for name, number in chosen.items()}
+    source = f"central differences of the objects' positions, less {run.truth_source}"
+    return _table(run.t, relative, source, run.vehicle)
+
+
+class _Run:
+    """One export. A motion is (3, n) complex: position, velocity and acceleration on the global axes."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        if not is_carsim(sheet):
+            raise sheet.error("is not a CarSim export; export the channels Time, Xo and Yo")
+        self.sheet = sheet
+        known_units = _read_units(sheet)
+        self._columns = {
+            column.name: replace(column, unit=column.unit or known_units.get(column.title.lower(), ""))
+            for column in sheet.columns
+        }
+        self.objects = {match[1]: match[0] for name in self._columns if (match := _OBJECT_X.fullmatch(name))}
+        self._values = self._read_values()
+        self.t = self._channel("time", units.TIME)
+        if len(self.t) < 3 or not (np.diff(self.t) > 0).all():
+            raise sheet.error("needs three or more rows whose Time increases; export a single run")
+        self.vehicle, self.truth_source = self._vehicle_motion()
+
+    def moving_object(self, number: str) -> Array:
+        """CarSim gives an object's speed but not its velocity, so the derivatives come from its exact positions."""
+        x_name = self.objects[number]
+        return self._differentiated(self._pair(x_name, "y" + x_name[1:], units.LENGTH))
+
+    def _read_values(self) -> dict[str, Array]:
+        wanted = ["time", "yaw", "vx", "vy", "ax", "ay", *(name for pair in _VEHICLE_POSITIONS for name in pair)]
+        wanted += [axis + name[1:] for name in self.objects.values() for axis in "xy"]
+        columns = [self._columns[name] for name in wanted if name in self._columns]
+        numbers = Numbers(self.sheet, columns)
+        rows = [[numbers.value(cells[own.index], own, line) for own in columns] for line, cells in self.sheet.rows()]
+        return dict(zip((own.name for own in columns), np.reshape(rows, (-1, len(columns))).T, strict=True))
+
+    def _channel(self, name: str, allowed: Mapping[str, float]) -> Array:
+        if name not in self._values:
+            raise self.sheet.error(f"has no channel {name.title()}; add it to the export")
+        column = self._columns[name]
+        column = replace(column, unit=column.unit or _USUAL_UNITS.get(name, ""))
+        return self._values[name] * unit_factor(self.sheet, column, allowed)
+
+    def _pair(self, x_name: str, y_name: str, allowed: Mapping[str, float]) -> Array:
+        return self._channel(x_name, allowed) + 1j * self._channel(y_name, allowed)
+
+    def _differentiated(self, position: Array) -> Array:
+        velocity = np.gradient(position, self.t, edge_order=2)
+        return np.array([position, velocity, np.gradient(velocity, self.t, edge_order=2)])
+
+    def _vehicle_motion(self) -> tuple[Array, str]:
+        names = next(pair for pair in _VEHICLE_POSITIONS if set(pair) <= self._values.keys())
+        motion = self._differentiated(self._pair(*names, units.LENGTH))
+        used = []
+        if {"yaw", "vx", "vy"} <= self._values.keys():
+            motion[1] = self._in_metres_a_second(self._to_global("vx", "vy", units.SPEED), motion[1])
+            used += ["Vx", "Vy"]
+        if {"yaw", "ax", "ay"} <= self._values.keys():
+            motion[2] = self._to_global("ax", "ay", units.ACCELERATION)
+            used += ["Ax", "Ay"]
+        if not used:
+            return motion, "central differences of the vehicle's positions"
+        source = f"CarSim's {', '.join(used)}" + ("" if len(used) == 4 else " and central differences")
+        is_elsewhere = names != _VEHICLE_POSITIONS[0]
+        return motion, source + " (at the centre of gravity, whereas Xo and Yo are the vehicle's origin)" * is_elsewhere
+
+    def _to_global(self, x_name: str, y_name: str, allowed: Mapping[str, float]) -> Array:
+        return self._pair(x_name, y_name, allowed) * np.exp(1j * self._channel("yaw", units.ANGLE))
+
+    def _in_metres_a_second(self, channel: Array, from_positions: Array) -> Array:
+        """CarSim writes speeds in km/h or in m/s. Where nothing names the unit, the positions tell."""
+        if self._columns["vx"].unit or not channel.any():
+            return channel
+        ratio = np.nansum(abs(from_positions)) / np.nansum(abs(channel))
+        for unit in ("km/h", "m/s"):
+            if abs(ratio / units.SPEED[unit] - 1) < SPEED_TOLERANCE:
+                self.sheet.warn(f"Vx and Vy are read as {unit}, which agrees with the positions")
+                return channel * units.SPEED[unit]
+        raise self.sheet.error("Vx agrees with the positions neither in km/h nor in m/s; put the .vs file beside it")
+
+
+def _read_units(sheet: Sheet) -> dict[str, str]:
+    """The units by lower-case channel name."""
+    path = side_file(sheet.path)
+    if not path.is_file():
+        sheet.warn(f"there is no {path.name}, so CarSim's usual units are assumed: s, m, deg and g")
+        return {}
+    try:
+        group = json.loads(read_text(path))["VsChannelGroup"]
+        by_name = {name.lower(): own.get("Units", "") for own in group["Channels"] for name in own["Name Aliases"]}
+        return {"time": group.get("XUnits", "s"), **by_name}
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise NumdiffError(f"{path} is not CarSim's list of channels; export it again, or move it away") from None
+
+
+def _overlap(run: _Run, host: _Run) -> tuple[Array, Array]:
+    """The times of `run` that `host` covers, and both motions at them."""
+    from scipy.interpolate import CubicSpline
+
+    shared = (host.t[0] <= run.t) & (run.t <= host.t[-1])
+    if not shared.any():
+        raise run.sheet.error(f"shares no time with {host.sheet.path}; give two runs of one scenario")
+    if not np.isfinite(host.vehicle).all():
+        raise host.sheet.error("has empty cells, so it cannot be interpolated; export it again")
+    return run.t[shared], np.array([run.vehicle[:, shared], CubicSpline(host.t, host.vehicle, axis=1)(run.t[shared])])
+
+
+def _table(t: Array, motions: Mapping[str, Array], truth_source: str, host: Array | None) -> Table:
+    """`motions` goes by id, which is empty for one target."""
+    planar = np.array(list(motions.values())).transpose(2, 0, 1).reshape(-1, 3)
+    truth = np.stack([planar.real, planar.imag, np.zeros(planar.shape)], axis=1)
+    stamps_ns = np.round(t * NANOSECONDS).astype(np.int64).repeat(len(motions))
+    ids = None if "" in motions else list(motions) * len(t)
+    host_rows = None
+    if host is not None:
+        no_turn = np.zeros(len(t))  # the positions' frame moves with the host but keeps the global axes
+        columns = [host[0].real, host[0].imag, no_turn, host[1].real, host[1].imag, no_turn]
+        host_rows = np.column_stack(columns).repeat(len(motions), axis=0)
+    return Table(stamps_ns, stamps_ns, ids, truth[:, :, 0].copy(), "xy", truth, truth_source, host_rows)

@@ -1,0 +1,93 @@
+"""Writes estimates, and recordings with their truth, as CSV."""
+
+from __future__ import annotations
+
+import csv
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from numdiff_ros.io.recording import HostOdometry, Recording
+from numdiff_ros.io.tables.roles import HOST_UNITS
+from numdiff_ros.settings import AXES
+from numdiff_ros.tracking.estimates import Estimates, Status
+from numdiff_ros.tracking.samples import NANOSECONDS
+from numdiff_ros.tracking.stream import Step
+
+_ORDERS = ("", "v", "a")
+_STATUS_NAMES = {status.value: status.name for status in Status}
+_FORMULA = re.compile(r"(?![-+]\d+\Z)\s*[-+=@]")  # what a spreadsheet would run; a signed whole number is harmless
+
+
+def write_estimates(path: Path, steps: Iterable[Step], axes: str) -> int:
+    """Write a row for each sample, and return their number."""
+    titles = [f"{kind}{order}{axis}" for axis in axes for kind in ("", "var_") for order in _ORDERS]
+    chosen = [AXES.index(axis) for axis in axes]
+    rows = (row for step in steps for row in _estimate_rows(step.rows, chosen))
+    return _write(path, ["t", "track_id", "status", *titles], rows)
+
+
+def write_recording(path: Path, recording: Recording) -> int:
+    """Write a row for each sample of a recording that has a truth and a host, and return their number."""
+    truth_titles = [f"true_{order}{axis}" for axis in recording.axes for order in _ORDERS]
+    titles = ["t", *["track_id"] * recording.many, *recording.axes, *truth_titles, *HOST_UNITS, "received"]
+    return _write(path, titles, _recording_rows(recording))
+
+
+def _write(path: Path, titles: list[str], rows: Iterable[Sequence[object]]) -> int:
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(titles)
+        count = 0
+        for row in rows:
+            writer.writerow(row)
+            count += 1
+    return count
+
+
+def _estimate_rows(estimates: Estimates, axes: list[int]) -> Iterator[list[object]]:
+    variances = estimates.axis_covariance.diagonal(axis1=2, axis2=3)
+    numbers = np.concatenate([estimates.axis_mean, variances], axis=2)[:, axes].reshape(-1, 6 * len(axes))
+    columns = (estimates.stamps_ns.tolist(), estimates.ids, estimates.status.tolist(), numbers.tolist())
+    for stamp_ns, name, status, values in zip(*columns, strict=True):
+        yield [_seconds(stamp_ns), _as_text(name), _STATUS_NAMES[status], *values]
+
+
+def _recording_rows(recording: Recording) -> Iterator[list[object]]:
+    axes = [AXES.index(axis) for axis in recording.axes]
+    items = list(recording.items())
+    poses = [item for item in items if isinstance(item, HostOdometry)]
+    scans = [item for item in items if not isinstance(item, HostOdometry)]
+    hosts = _host_states(poses, [scan.stamp_ns or 0 for scan in scans])
+    for scan, host in zip(scans, hosts, strict=True):
+        for name, position in zip(scan.ids, scan.positions[:, axes].tolist(), strict=True):
+            truth = (scan.truth or {})[name][axes].ravel().tolist()
+            stamp, received = _seconds(scan.stamp_ns or 0), _seconds(scan.received_ns)
+            yield [stamp, *[_as_text(name)] * recording.many, *position, *truth, *host, received]
+
+
+def _host_states(poses: list[HostOdometry], stamps_ns: list[int]) -> list[list[float]]:
+    """The columns of HOST_UNITS at each stamp, between the poses on either side of it."""
+    states = np.array(
+        [[*pose.position[:2], _yaw(pose), *pose.velocity[:2], pose.angular_velocity[2]] for pose in poses]
+    )
+    states[:, 2] = np.unwrap(states[:, 2])
+    known_ns = [pose.stamp_ns for pose in poses]
+    return np.column_stack([np.interp(stamps_ns, known_ns, column) for column in states.T]).tolist()
+
+
+def _yaw(pose: HostOdometry) -> float:
+    return 2 * math.atan2(*pose.orientation[2:])
+
+
+def _seconds(stamp_ns: int) -> str:
+    """Every digit of a time, which a float would not keep of an epoch stamp."""
+    whole, fraction = divmod(abs(stamp_ns), NANOSECONDS)
+    return f"{'-' * (stamp_ns < 0)}{whole}.{f'{fraction:09d}'.rstrip('0') or 0}"
+
+
+def _as_text(name: str) -> str:
+    return "'" + name if _FORMULA.match(name) else name

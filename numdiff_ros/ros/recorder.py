@@ -1,0 +1,55 @@
+"""Records the differentiator's outputs as a rosbag2, where `ros2 bag` may not be installed."""
+
+from __future__ import annotations
+
+import threading
+import time
+from functools import partial
+
+from rclpy.node import Node
+
+from numdiff_ros.errors import NumdiffError
+from numdiff_ros.io.bags.writer import BagWriter
+from numdiff_ros.io.outputs import OUTPUT_TYPES, output_suffixes
+from numdiff_ros.ros.player import QUEUE_DEPTH, Player, is_available
+from numdiff_ros.ros.runtime import message_class
+
+QUIET_TIME = 0.5  # s with no message, after which the differentiator has caught up
+LONGEST_CATCHING_UP = 10.0  # s. On the wall clock, tracks coast on until their timeout, however long that is.
+
+
+class Recorder:
+    """Writes what is published under the player's topic, at the times of the player's clock."""
+
+    def __init__(self, node: Node, player: Player, bag: BagWriter, many: bool) -> None:
+        self._node, self._player, self._bag = node, player, bag
+        types = {f"{player.topic}/{suffix}": OUTPUT_TYPES[suffix] for suffix in output_suffixes(many)}
+        self._types = {topic: type_name for topic, type_name in types.items() if is_available(type_name)}
+        for topic, type_name in self._types.items():
+            node.create_subscription(
+                message_class(type_name), topic, partial(self._write, topic), QUEUE_DEPTH, raw=True
+            )
+        self.count = 0
+        self._heard_at = time.monotonic()
+        self._time_ns = self._clock_ns = player.now_ns
+
+    def is_ready(self) -> bool:
+        """Whether there is a publisher to record."""
+        return any(map(self._node.count_publishers, self._types))
+
+    def wait_for_quiet(self, stop: threading.Event) -> None:
+        """Wait for the answers to the last inputs."""
+        deadline = time.monotonic() + LONGEST_CATCHING_UP
+        while time.monotonic() < min(self._heard_at + QUIET_TIME, deadline) and not stop.wait(QUIET_TIME / 10):
+            pass
+
+    def _write(self, topic: str, data: bytes) -> None:
+        # A bag is read in the order of its times, so they go on forwards when a loop turns the clock back.
+        clock_ns = self._player.now_ns
+        self._time_ns += max(clock_ns - self._clock_ns, 0)
+        self._clock_ns, self._heard_at = clock_ns, time.monotonic()
+        try:
+            self._bag.write(topic, self._types[topic], self._time_ns, data)
+        except OSError as error:  # anything else would only be logged, and the playing would go on
+            raise NumdiffError(f"the recording cannot be written: {error.strerror}") from None
+        self.count += 1
