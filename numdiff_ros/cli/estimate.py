@@ -11,7 +11,7 @@ from typing import Any
 
 from numdiff_ros.cli.formats import OUTPUT_HELP, SUFFIXES, add_format_option, output_format
 from numdiff_ros.cli.options import add_settings_options, given_settings
-from numdiff_ros.cli.sources import INPUT_HELP, add_source_options, open_for_estimation, source_files
+from numdiff_ros.cli.sources import INPUT_HELP, add_source_options, no_samples, open_for_estimation, source_files
 from numdiff_ros.cli.terminal import Notes, with_progress
 from numdiff_ros.errors import NumdiffError
 from numdiff_ros.io.files import whole_output
@@ -70,8 +70,7 @@ def _estimate(job: _Job, progress: bool = True) -> None:
             with bags.create_bag(temporary, job.format) as bag:
                 count = bags.write_estimates(bag, shown, recording)
         if not count:
-            cure = "check id_filter" if settings["id_filter"] else "choose another --topic"
-            raise NumdiffError(f"{job.source} has no samples to estimate from; {cure}")
+            raise no_samples(job.source, settings)
     for name, times in faults.counts.items():
         if times and RULES[name].advice:
             notes(f"{name} × {times}: {RULES[name].advice}")

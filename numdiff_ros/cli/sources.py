@@ -75,6 +75,12 @@ def open_for_estimation(
     return recording, Settings({**given, "axes": axes})
 
 
+def no_samples(name: str, settings: Settings) -> NumdiffError:
+    """The error for an input that gave nothing to estimate from."""
+    cure = "check id_filter" if settings["id_filter"] else "choose another --topic"
+    return NumdiffError(f"{name} has no samples to estimate from; {cure}")
+
+
 def open_source(name: str, arguments: argparse.Namespace, wanted: Wanted, warn: Warn) -> Recording:
     """A file or folder of this name, or else the scenario."""
     path = Path(name)

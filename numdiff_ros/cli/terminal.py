@@ -17,11 +17,11 @@ class Notes:
 
     def __init__(self, name: str) -> None:
         self._name = name
-        self._said: set[str] = set()
+        self.said: list[str] = []
 
     def __call__(self, note: str) -> None:
-        if note not in self._said:
-            self._said.add(note)
+        if note not in self.said:
+            self.said.append(note)
             # One write, so that parallel jobs do not mix their lines. On a terminal it first wipes any progress bar.
             sys.stderr.write(f"{_WIPE_LINE * sys.stderr.isatty()}{self._name}: {note}\n")
 

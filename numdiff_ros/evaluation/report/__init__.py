@@ -1,0 +1,1 @@
+"""One self-contained HTML page about what the methods make of a recording."""
