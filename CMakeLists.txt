@@ -1,0 +1,51 @@
+cmake_minimum_required(VERSION 3.14)
+project(numdiff_ros)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(geometry_msgs REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(std_msgs REQUIRED)
+
+rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/TrackedPoint.msg
+  msg/TrackedPointArray.msg
+  msg/TrackState.msg
+  msg/TrackStateArray.msg
+  DEPENDENCIES geometry_msgs std_msgs
+)
+
+# CMake refuses to export an include folder inside the source tree, which is where .venv keeps NumPy's.
+set(python_support ${PROJECT_NAME}__rosidl_generator_py)
+if(TARGET ${python_support})
+  get_target_property(includes ${python_support} INTERFACE_INCLUDE_DIRECTORIES)
+  if(includes MATCHES "/\\.venv/")
+    set_target_properties(${python_support} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "$<BUILD_INTERFACE:${includes}>")
+  endif()
+endif()
+
+# rosidl has already installed a Python package of this name, so ament_python_install_package would clash.
+# Our modules join it, and our __init__.py replaces its empty one.
+set(python_package "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}")
+if(NOT AMENT_CMAKE_SYMLINK_INSTALL)
+  # A copy is skipped where the timestamps happen to agree.
+  install(CODE "file(REMOVE \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${python_package}/__init__.py\")")
+endif()
+install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${python_package} PATTERN "*.pyc" EXCLUDE PATTERN "__pycache__" EXCLUDE)
+install(DIRECTORY config msg DESTINATION ${python_package}/share)
+
+install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN "*.pyc" EXCLUDE PATTERN "__pycache__" EXCLUDE)
+install(
+  PROGRAMS scripts/bin/differentiator_node scripts/bin/emergency_brake_node scripts/bin/numdiff
+  DESTINATION lib/${PROJECT_NAME}
+)
+install(PROGRAMS scripts/bin/numdiff DESTINATION bin)
+
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  # Run from the build folder: in the source tree, numdiff_ros/ hides the generated numdiff_ros.msg.
+  ament_add_pytest_test(tests test WORKING_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR} TIMEOUT 1200)
+endif()
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()

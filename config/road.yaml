@@ -1,0 +1,28 @@
+# Road traffic: cars, trucks, cyclists and pedestrians, seen at 5 to 200 Hz.
+# These are the defaults, and there is nothing to tune. docs/parameters.md lists every setting.
+
+/**:  # applies whatever the node's name and namespace
+  ros__parameters:
+    # The tracker's topics. The outputs appear under each: position/tracks, position/twist, ...
+    input_topics: [position]
+
+    method: robust_aie_ase
+    preset: road
+
+    # Use xy on flat ground, so that a target's height does not count towards its distance.
+    axes: xyz
+
+    # "timer" steps at the sensor's measured rate; "message" steps on arrival, for the lowest latency.
+    trigger: timer
+
+    # Seconds without a sample before a track is lost.
+    timeout: 1.0
+
+    collision:
+      radius: 2.0    # m between the host's origin and the target's that count as a hit
+      horizon: 10.0  # s
+
+    # To take out the host's own motion, name its odometry and say where the sensor sits on it.
+    # ego_odometry_topic: /odom
+    # sensor_position: [3.6, 0.0, 0.5]  # m
+    # sensor_rpy: [0.0, 0.0, 0.0]       # rad

@@ -1,0 +1,62 @@
+"""The health of one input, as a DiagnosticStatus."""
+
+from __future__ import annotations
+
+import statistics
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
+
+from numdiff_ros.ros.pipeline import Pipeline
+from numdiff_ros.settings import AXES, Settings
+from numdiff_ros.tracking.faults import RULES
+
+WARNING_HOLD = 3.0  # s for which a fault keeps the level at WARN, so that a monitor at 1 Hz cannot miss it
+
+
+def diagnose(pipeline: Pipeline, settings: Settings, node_name: str, now_ns: int) -> DiagnosticStatus:
+    """The level, a message that says what to change, the measurements and a count for each rule."""
+    age = pipeline.news.age(now_ns)
+    level, message = _verdict(pipeline, age, settings["timeout"])
+    values = {
+        "type": pipeline.type_name,
+        "method": settings["method"],
+        "tracks": pipeline.stream.track_count,
+        **{name: "" if value is None else f"{value:.4g}" for name, value in _measure(pipeline, settings, age).items()},
+        **pipeline.faults.counts,
+    }
+    return DiagnosticStatus(
+        level=level,
+        name=f"{node_name}: {pipeline.topic}",
+        hardware_id=pipeline.topic,
+        message=message,
+        values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+    )
+
+
+def _verdict(pipeline: Pipeline, age: float | None, timeout: float) -> tuple[bytes, str]:
+    if pipeline.problem:
+        return DiagnosticStatus.ERROR, pipeline.problem
+    recent = [f"{name}: {RULES[name].advice}" for name in pipeline.faults.recent(WARNING_HOLD)]
+    if age is None:
+        waiting = "message" if pipeline.is_subscribed else "publisher"
+        return DiagnosticStatus.WARN, " ".join([f"Waiting for a {waiting}. Check input_topics.", *recent])
+    if age > timeout:
+        return DiagnosticStatus.ERROR, " ".join([f"No usable input for {age:.1f} s. Check the tracker.", *recent])
+    return (DiagnosticStatus.WARN, " ".join(recent)) if recent else (DiagnosticStatus.OK, "OK")
+
+
+def _measure(pipeline: Pipeline, settings: Settings, age: float | None) -> dict[str, float | None]:
+    noise = consistency = None
+    tracks = pipeline.latest and pipeline.latest.tracks
+    if tracks is not None and tracks.ids:
+        noise = float(np.median(tracks.noise_sigma[:, [axis in settings["axes"] for axis in AXES]].max(axis=1)))
+    if pipeline.stream.consistency.size:
+        consistency = float(np.median(pipeline.stream.consistency.max(axis=1)))
+    return {
+        "rate_hz": pipeline.arrivals.rate,
+        "age_s": age,
+        "step_time_ms": 1e3 * statistics.median(pipeline.step_seconds) if pipeline.step_seconds else None,
+        "noise_m": noise,
+        "residual_consistency": consistency,
+    }

@@ -1,0 +1,60 @@
+"""The settings as ROS 2 parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+
+from numdiff_ros.errors import NumdiffError
+from numdiff_ros.settings import Setting, Settings, find_setting, is_ros_parameter
+
+
+def declare_settings(node: Node, given: Mapping[str, Any]) -> Settings:
+    """Declare every setting, and return values that follow `ros2 param set`.
+
+    The node must have declared its overrides automatically: that is how a misspelt one comes to light.
+    They take precedence over `given`.
+    """
+    overrides = {name: own.value for name, own in node.get_parameters_by_prefix("").items()}
+    overrides = {name: value for name, value in overrides.items() if not is_ros_parameter(name)}
+    settings = Settings({**given, **{name: value for name, value in overrides.items() if value is not None}})
+    for name in overrides:
+        node.undeclare_parameter(name)
+    for name, value in settings.items():
+        declare_setting(node, name, find_setting(name), value)
+
+    def validate_and_apply(parameters: list[Parameter]) -> SetParametersResult:
+        own = [parameter for parameter in parameters if not is_ros_parameter(parameter.name)]
+        try:
+            changes = {parameter.name: find_setting(parameter.name).parse(parameter.value) for parameter in own}
+        except NumdiffError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        settings.update(changes)
+        return SetParametersResult(successful=True)
+
+    node.add_on_set_parameters_callback(validate_and_apply)
+    return settings
+
+
+def declare_setting(node: Node, name: str, setting: Setting, value: Any) -> None:
+    """Declare one parameter with a checked value, and with the description and range of its setting."""
+    # Dynamic typing lets `rate: 30` stand for 30.0; `Setting.parse` does the checking instead.
+    descriptor = ParameterDescriptor(
+        description=setting.description,
+        additional_constraints=setting.allowed,
+        read_only=not setting.live,
+        dynamic_typing=True,
+    )
+    if setting.limits and not setting.is_list:
+        low, high = map(setting.kind, setting.limits)
+        if setting.kind is int:
+            descriptor.integer_range = [IntegerRange(from_value=low, to_value=high, step=1)]
+        else:
+            descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
+    if setting.is_list:
+        value = list(value) or [""]  # ROS 2 cannot tell the type of an empty list
+    node.declare_parameter(name, value, descriptor, ignore_override=True)

@@ -1,0 +1,76 @@
+"""Starting, spinning and stopping a node."""
+
+from __future__ import annotations
+
+import signal
+import threading
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from numdiff_ros.errors import NumdiffError
+
+STOP_CHECK_INTERVAL = 0.1  # s. Python handles a signal only once the executor's wait returns.
+
+
+@contextmanager
+def ros_context(ros_args: Sequence[str] = ()) -> Iterator[threading.Event]:
+    """Start rclpy, and yield an event that SIGINT and SIGTERM set.
+
+    rclpy's own handlers would shut the context down under a running callback, and end in a traceback.
+    """
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    try:
+        rclpy.init(args=["numdiff", *ros_args], signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise NumdiffError(f"ROS 2 refused its arguments: {str(error).partition(', at ')[0]}") from None
+    try:
+        yield stop
+    finally:
+        if stop.is_set():  # `ros2 launch` repeats the terminal's signal, which must not spoil the exit status
+            for number in (signal.SIGINT, signal.SIGTERM):
+                signal.signal(number, signal.SIG_IGN)
+        rclpy.try_shutdown()
+
+
+def spin(node: Node, stop: threading.Event) -> None:
+    """Run a node's callbacks until `stop` is set, and destroy it."""
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    try:
+        while not stop.is_set():
+            try:
+                executor.spin_once(STOP_CHECK_INTERVAL)
+            except NumdiffError:
+                raise
+            except Exception:  # rclpy raises here on a refused lifecycle request or an undecodable message
+                node.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
+    finally:
+        executor.shutdown()
+        node.destroy_node()
+
+
+@cache
+def message_class(type_name: str) -> Any:
+    """The class of a type such as "geometry_msgs/msg/Point". Its package is imported only now."""
+    package, _, name = type_name.split("/")
+    try:
+        return getattr(import_module(f"{package}.msg"), name)
+    except (ImportError, AttributeError):
+        cure = "build numdiff_ros with colcon" if package == "numdiff_ros" else f"install {package}"
+        raise NumdiffError(f"the message type {type_name} is not available; {cure}, and source it") from None
+
+
+def new_message(type_name: str) -> Any:
+    """A blank message."""
+    return message_class(type_name)()

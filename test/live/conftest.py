@@ -1,0 +1,51 @@
+"""Fixtures for tests over real DDS, which they keep on this machine."""
+
+import importlib.util
+import itertools
+import os
+from pathlib import Path
+
+import pytest
+
+os.environ.update(
+    RMW_IMPLEMENTATION="rmw_fastrtps_cpp",
+    FASTRTPS_DEFAULT_PROFILES_FILE=str(Path(__file__).parents[2] / "config" / "loopback_dds.xml"),
+    ROS_AUTOMATIC_DISCOVERY_RANGE="SYSTEM_DEFAULT",
+    ROS_DOMAIN_ID=str(60 + os.getpid() % 40),
+)
+for name in ("ROS_DISCOVERY_SERVER", "ROS_STATIC_PEERS", "ROS_LOCALHOST_ONLY", "FASTDDS_DEFAULT_PROFILES_FILE"):
+    os.environ.pop(name, None)
+
+_NUMBERS = itertools.count()
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    if importlib.util.find_spec("rclpy") is None:
+        return WithoutRos.from_parent(parent, path=module_path)
+    return None
+
+
+class WithoutRos(pytest.Module):
+    def collect(self):
+        if os.environ.get("CI"):
+            pytest.fail("rclpy is missing, which in CI is a failure; run scripts/test", pytrace=False)
+        pytest.skip("rclpy is missing; scripts/test installs it", allow_module_level=True)
+
+
+@pytest.fixture(scope="session")
+def ros():
+    import rclpy
+    from rclpy.signals import SignalHandlerOptions
+
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    yield
+    rclpy.shutdown()
+
+
+@pytest.fixture
+def peer(ros, tmp_path):
+    """The test's own node, in a namespace of its own, and the processes that it starts."""
+    from live.harness import Peer
+
+    with Peer(f"/test_{os.getpid()}_{next(_NUMBERS)}", tmp_path) as peer:
+        yield peer
