@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from numdiff_ros.errors import NumdiffError
 from numdiff_ros.tracking.samples import NANOSECONDS
 
 NewMessage = Callable[[str], Any]  # from a type's full name to a blank message of it
@@ -12,7 +13,10 @@ NewMessage = Callable[[str], Any]  # from a type's full name to a blank message 
 
 def set_time(time: Any, nanoseconds: int) -> None:
     """Fill a Time or a Duration."""
-    time.sec, time.nanosec = divmod(nanoseconds, NANOSECONDS)
+    seconds, fraction = divmod(nanoseconds, NANOSECONDS)
+    if not -(2**31) <= seconds < 2**31:  # rclpy would wrap it round in silence
+        raise NumdiffError(f"the time {seconds} s does not fit a ROS 2 stamp; check the unit of the input's stamps")
+    time.sec, time.nanosec = seconds, fraction
 
 
 def set_header(header: Any, stamp_ns: int, frame_id: str) -> None:

@@ -61,14 +61,14 @@ class EgoMotion:
         fixed_frame = self._poses[-1].frame_id if self._poses else ""
         frames = scan.target_frames or [scan.frame_id] * len(scan.ids)
         is_relative = np.array([not frame or frame != fixed_frame for frame in frames], bool)
-        positions, orientation = scan.positions.copy(), scan.orientation
+        positions, orientation, lacks_ego_pose = scan.positions.copy(), scan.orientation, False
         variances = None if scan.variances is None else scan.variances.copy()
         for stamp_ns in _stamps(scan):
             chosen = is_relative if scan.target_stamps_ns is None else is_relative & (scan.target_stamps_ns == stamp_ns)
             sensor = self._sensor_pose(stamp_ns)
             if sensor is None:
                 self._faults.note("ego_missing", self._describe_gap(stamp_ns))
-                positions[chosen] = np.nan
+                positions[chosen], lacks_ego_pose = np.nan, True
                 continue
             origin, rotation = sensor
             self.host = self._host_tracker.update(Scan(stamp_ns, scan.received_ns, [ONLY_TARGET], origin[None]))
@@ -86,6 +86,7 @@ class EgoMotion:
             orientation=orientation,
             frame_id=fixed_frame,
             target_frames=target_frames,
+            lacks_ego_pose=lacks_ego_pose,
         )
 
     def _sensor_pose(self, stamp_ns: int) -> tuple[Array, Rotation] | None:

@@ -30,6 +30,8 @@ class Scan:
     # One-target inputs that carry a pose.
     orientation: Quaternion | None = None
     child_frame_id: str = ""
+    # Set where positions were blanked for want of the host's pose, which is no fault of the tracker's.
+    lacks_ego_pose: bool = False
 
 
 @dataclass

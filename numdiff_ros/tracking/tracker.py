@@ -142,7 +142,7 @@ class Tracker:
 
     def _update_each(self, scan: Scan, variances: Array | None, ahead_ns: int) -> Estimates:
         samples = self._spread(scan, variances)
-        usable = self._screen(samples)
+        usable = self._screen(samples, scan.lacks_ego_pose)
         known, new = np.flatnonzero(usable & (samples.rows >= 0)), np.flatnonzero(usable & (samples.rows < 0))
         to_step, to_restart = self._sort(samples, known)
         self._restart(samples, to_restart)
@@ -172,14 +172,15 @@ class Tracker:
         if len(chosen):
             self._faults.note(rule, f"track {samples.ids[chosen[0]]!r}", len(chosen))
 
-    def _screen(self, samples: _Samples) -> Array:
+    def _screen(self, samples: _Samples, lacks_ego_pose: bool) -> Array:
         """(n,): which samples have an id and a position."""
         named, seen = has_own_id(samples.ids), has_position(samples.positions, self.estimated)
         usable = named & seen
         if not usable.all():
             samples.rows[~named] = -1
             self._note("bad_id", samples, np.flatnonzero(~named))
-            self._note("missing_position", samples, np.flatnonzero(named & ~seen))
+            if not lacks_ego_pose:
+                self._note("missing_position", samples, np.flatnonzero(named & ~seen))
         return usable
 
     def _sort(self, samples: _Samples, known: Array) -> tuple[Array, Array]:

@@ -14,8 +14,11 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PointStamped
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from std_srvs.srv import Trigger
+from streams import PERIOD, START
 
 from numdiff_ros.io.fields import set_header, set_xyz
+from numdiff_ros.msg import TrackState
 
 PATIENCE = 40.0  # s that a wait may take before it fails; only a failing test waits this long
 needs_ros2_launch = pytest.mark.skipif(not shutil.which("ros2"), reason="there is no `ros2 launch` on this machine")
@@ -34,6 +37,21 @@ def point(stamp_ns, x, y=0.0, z=0.0, frame="sensor"):
     set_header(message.header, stamp_ns, frame)
     set_xyz(message.point, map(float, (x, y, z)))
     return message
+
+
+def probe(k):
+    return point(START + k * PERIOD, 0.0)
+
+
+def send(peer, publisher, scans, interval=0.005):
+    for scan in scans:
+        publisher.publish(point(scan.stamp_ns, *scan.positions[0]))
+        peer.pause(interval)
+
+
+def measured(messages):
+    """Without the coasting that a busy machine may slip in."""
+    return [own for own in messages if own.tracks and own.tracks[0].status <= TrackState.TRACKING]
 
 
 class Process:
@@ -133,13 +151,11 @@ class Peer:
         self.node.destroy_subscription(subscription)
         return found[0], {value.key: value.value for value in found[0].values}
 
-    def handshake(self, publisher, probe, *outputs, node="differentiator"):
+    def handshake(self, publisher, *outputs, probe=probe, node="differentiator"):
         """Send `probe(k)` until every list in `outputs` has an answer, then reset the node and clear them.
 
         A match on our side does not show that the node has matched too, and what it misses meanwhile is gone.
         """
-        from std_srvs.srv import Trigger
-
         deadline, count = time.monotonic() + PATIENCE, 0
         while not all(outputs):
             assert time.monotonic() < deadline, "the node never answered"
