@@ -15,7 +15,7 @@ from numdiff_ros.estimators.monitor import Answer, Monitored
 from numdiff_ros.estimators.monitor.reference import Fit
 
 SETTLING_TIME_CONSTANTS = 4.0  # of the slowest pole; that leaves 2 % of its part in the start-up transient
-RECENT_INTERVALS = 100  # that the sample time is the mean of; so many that a gap hardly moves it
+RECENT_INTERVALS = 100  # that the sample time is the mean of; so many that jitter hardly moves it
 LEAST_DAMPING = 1e-9  # poles on the imaginary axis come out of `numpy.roots` a rounding error to either side
 
 

@@ -8,6 +8,9 @@ import numpy as np
 
 from numdiff_ros.estimators.base import Array, ChannelState
 
+# An interval this many times the mean is a gap. Shorter pauses must count, or bursts would pass for the sample rate.
+GAP_RATIO = 6.5
+
 
 def pushed(recent: Array, newest: Array) -> Array:
     """`recent`, (n, length, ...), with `newest`, (n, ...), in front and without its oldest entry."""
@@ -45,5 +48,8 @@ class History(ChannelState):
         return History(self.count - dropped, times, positions)
 
     def mean_interval(self, span: int) -> Array:
-        """(n,) the mean of the newest `span` intervals, or of all where there are fewer. There is at least one."""
-        return (self.now - self.times[:, span]) / np.minimum(self.count - 1, span)
+        """(n,) the mean of the newest `span` intervals, or of all where there are fewer, leaving out gaps."""
+        intervals = self.times[:, :span] - self.times[:, 1 : span + 1]
+        overall = (self.now - self.times[:, span]) / np.minimum(self.count - 1, span)
+        is_usual = (intervals > 0) & (intervals < GAP_RATIO * overall[:, None])
+        return (intervals * is_usual).sum(1) / is_usual.sum(1)

@@ -1,0 +1,96 @@
+"""The paper's signals, each with the settings that the paper gives for it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from numdiff_ros.estimators.base import Array
+from numdiff_ros.evaluation.scenarios import simulate
+
+SAMPLE_TIME = 0.01  # s
+# The T_s that a method is told, by the unit of time. The paper says 0.01 s, but its settings for tones suit T_s = 1.
+TIME_UNITS = {"seconds": SAMPLE_TIME, "steps": 1.0}
+OUTPUTS = {1: "velocity", 2: "acceleration"}  # by the order of the derivative
+TONE_STEPS = 2000
+VAN_STEPS = 1500
+LATERAL = 1
+
+TWO_TONE_SETTINGS = {
+    "aie.velocity": {"n_e": 12, "n_f": 25, "r_d": 1e-5, "r_theta": 0.1, "eta_min": 1e-6, "eta_max": 100, "v1": 1e-6},
+    "aie.acceleration": {
+        "n_e": 12,
+        "n_f": 20,
+        "r_d": 1e-5,
+        "r_theta": 10**-0.1,
+        "eta_min": 1e-6,
+        "eta_max": 1,
+        "v1": 0.1,
+    },
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """A signal with its exact derivatives."""
+
+    name: str
+    title: str
+    truth: Array  # (3, steps): the signal and its first two derivatives
+    noise: dict[int, float]  # σ where the SNR is not swept, by the order of the derivative
+    settled_from: int  # the first step that counts as after the start-up
+    views: tuple[tuple[int, int], ...]  # the ranges of steps that traces are drawn over
+    time_units: tuple[str, ...]  # of TIME_UNITS
+    settings: dict[str, Any] = field(default_factory=dict)  # beyond the defaults, which are the paper's for CarSim
+
+    def noise_at(self, snr: Array) -> Array:
+        """The σ that puts the noise `snr` decibels below the signal's RMS."""
+        return np.sqrt(np.mean(self.truth[0] ** 2)) * 10 ** (-snr / 20)
+
+    def samples(self, sigmas: Array, seeds: int) -> Array:
+        """(steps, len(sigmas) · seeds), with the seeds running fastest. Each seed has the same noise at every σ."""
+        steps = self.truth.shape[1]
+        noise = np.stack([np.random.default_rng(seed).standard_normal(steps) for seed in range(seeds)], axis=1)
+        return self.truth[0, :, None] + (sigmas[:, None] * noise[:, None]).reshape(steps, -1)
+
+
+def _tones(name: str, title: str, *frequencies: float) -> Example:
+    omega = np.array(frequencies)[:, None]
+    phasors = np.exp(1j * omega * SAMPLE_TIME * np.arange(TONE_STEPS))
+    truth = np.array([((1j * omega) ** order * phasors).imag.sum(0) for order in range(3)])
+    return Example(
+        name,
+        title,
+        truth,
+        noise={1: 0.1, 2: 0.01},
+        settled_from=1000,
+        views=((0, 300), (TONE_STEPS - 80, TONE_STEPS)),
+        time_units=tuple(TIME_UNITS),
+        settings={"preset": "agile", **TWO_TONE_SETTINGS},
+    )
+
+
+def one_tone() -> Example:
+    return _tones("one_tone", "sin 20t", 20.0)
+
+
+def two_tones() -> Example:
+    """With noise of 20 dB for the first derivative and 40 dB for the second."""
+    return _tones("two_tones", "sin 20t + sin 30t", 20.0, 30.0)
+
+
+def oncoming_van() -> Example:
+    """The lateral axis of our own scenario, in place of the paper's CarSim data, with the paper's V2 of 0.0049 m²."""
+    motion = simulate("oncoming").truth
+    truth = np.array([motion.position, motion.velocity, motion.acceleration])[:, :VAN_STEPS, LATERAL]
+    return Example(
+        "van",
+        "the oncoming van across the road",
+        truth,
+        noise={1: 0.07, 2: 0.07},
+        settled_from=300,
+        views=((0, VAN_STEPS), (650, 1000)),
+        time_units=("seconds",),
+    )

@@ -1,0 +1,87 @@
+"""Runs the methods on an example, with every seed and every point of a sweep as a channel."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from numdiff_ros.differentiator import Differentiator
+from numdiff_ros.estimators.aie.adaptation import Tuning
+from numdiff_ros.estimators.aie.algorithm import Algorithm
+from numdiff_ros.estimators.base import Array
+from numdiff_ros.evaluation.measures import relative_rmse
+from numdiff_ros.evaluation.paper.examples import OUTPUTS, SAMPLE_TIME, TIME_UNITS, Example
+from numdiff_ros.settings import SETTINGS, Settings
+
+SMOOTHING_DELAY = SETTINGS["savitzky_golay.half_window"].default + 1  # the δ of SG
+
+AIE_VARIANTS = {"AIE/NSE": "aie_nse", "AIE/SSE": "aie_sse", "AIE/ASE": "aie_ase"}
+OTHER_METHODS: dict[str, dict[str, Any]] = {
+    "BD": {"method": "backward_difference"},
+    "SG": {"method": "savitzky_golay"},
+    "HGO/1": {"method": "high_gain_observer"},
+    "HGO/2": {
+        "method": "high_gain_observer",
+        "high_gain_observer.velocity.epsilon": 0.7,
+        "high_gain_observer.acceleration.epsilon": 2.0,
+    },
+    "robust_aie_ase": {"method": "robust_aie_ase"},
+}
+
+
+@dataclass
+class Trial:
+    """One example at some noise levels. Estimates are (steps, levels · seeds), always per second."""
+
+    example: Example
+    sigmas: Array
+    seeds: int
+
+    def __post_init__(self) -> None:
+        self._samples = self.example.samples(self.sigmas, self.seeds)
+        self._runs: dict[tuple[str, str], Array] = {}
+
+    def tuning(self, order: int) -> Tuning:
+        """The paper's settings, with V2 at its true value."""
+        tuning = Tuning.from_settings(Settings(self.example.settings), OUTPUTS[order])
+        return replace(tuning, v2=np.repeat(self.sigmas**2, self.seeds))
+
+    def estimate(self, label: str, order: int, unit: str) -> Array:
+        """What the method called `label` makes of the derivative of that order, with time in `unit`."""
+        if label in AIE_VARIANTS:
+            return self.run_aie(label, order, unit, self.tuning(order))
+        # BD and SG do not depend on the unit, and our own method is built for seconds.
+        key = label, unit if label.startswith("HGO") else "seconds"
+        if key not in self._runs:
+            self._runs[key] = self._run_method(*key)
+        return self._runs[key][..., order] * _per_second(key[1], order)
+
+    def run_aie(self, label: str, order: int, unit: str, tuning: Tuning) -> Array:
+        """Algorithm 1's d̂. Unlike in a `Differentiator`, each channel may have a V1 and V2 of its own."""
+        algorithm = Algorithm(AIE_VARIANTS[label], order, tuning)
+        channels = self._samples.shape[1]
+        state, interval = algorithm.blank(channels), np.full(channels, TIME_UNITS[unit])
+        with np.errstate(all="ignore"):
+            return np.array([algorithm.step(state, interval, row) for row in self._samples]) * _per_second(unit, order)
+
+    def _run_method(self, label: str, unit: str) -> Array:
+        """(steps, channels, 3)."""
+        interval = TIME_UNITS[unit]
+        differentiator = Differentiator(**self.example.settings, **OTHER_METHODS[label], timeout=10 * interval)
+        ids = list(range(self._samples.shape[1]))
+        rows = (differentiator.update(k * interval, ids, row[:, None]) for k, row in enumerate(self._samples))
+        return np.array([estimates.axis_mean[:, 0] for estimates in rows])
+
+    def median_error(self, estimate: Array, order: int, first_step: int, label: str) -> Array:
+        """(levels,): the median over seeds of ρ from `first_step` on. A run that overflowed counts as infinite."""
+        delay = SMOOTHING_DELAY if label == "SG" else 1
+        aligned = np.roll(estimate, 1 - delay, axis=0)  # row i then holds the estimate of step i
+        with np.errstate(all="ignore"):
+            errors = relative_rmse(aligned[first_step:], self.example.truth[order, first_step:, None], delay)
+        return np.median(np.where(np.isnan(errors), np.inf, errors).reshape(-1, self.seeds), axis=1)
+
+
+def _per_second(unit: str, order: int) -> float:
+    return (TIME_UNITS[unit] / SAMPLE_TIME) ** order
