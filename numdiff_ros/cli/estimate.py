@@ -78,21 +78,24 @@ def _estimate(job: _Job, progress: bool = True) -> None:
 
 
 def _batch_jobs(folder: Path, given: dict[str, Any], arguments: argparse.Namespace) -> list[_Job]:
-    """A job for each input, named after it, or after as much of its path as tells it from the others."""
     if folder.suffix.lower() in SUFFIXES.values() or folder.is_file():
         raise NumdiffError(f"with several inputs the output is a folder, but {folder} is named like a file; rename it")
     sources = {Path(source).resolve(): source for source in arguments.inputs}
-    names = [path.stem if path.is_file() else path.name for path in sources]
-    if len(set(names)) < len(names):
-        names = [
-            "_".join(path.relative_to(os.path.commonpath([own.parent for own in sources])).parts) for path in sources
-        ]
-    if len(set(names)) < len(names):
-        raise NumdiffError("two inputs would get the same output name; run them apart")
-    folder.mkdir(exist_ok=True)
     kind = arguments.format or "csv"
-    outputs = [folder / (f"{name}.csv" if kind == "csv" else name.replace(".", "_")) for name in names]
+    outputs = [folder / (name + ".csv" * (kind == "csv")) for name in _distinct_names(list(sources))]
+    folder.mkdir(exist_ok=True)
     return [_Job(*pair, kind, given, arguments) for pair in zip(sources.values(), outputs, strict=True)]
+
+
+def _distinct_names(paths: list[Path]) -> list[str]:
+    """The inputs' names or, where some are alike, those with their folders, and then with their suffixes too."""
+    whole = [path.relative_to(os.path.commonpath([own.parent for own in paths])) for path in paths]
+    bare = [own.with_suffix("") if path.is_file() else own for own, path in zip(whole, paths, strict=True)]
+    for choice in ([Path(own.name) for own in bare], bare, whole):
+        names = ["_".join(own.parts).replace(".", "_") for own in choice]
+        if len(set(names)) == len(names):
+            return names
+    raise NumdiffError("two inputs would get the same output name; run them apart")
 
 
 def _run_batch(jobs: list[_Job], workers: int) -> int:

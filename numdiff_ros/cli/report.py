@@ -49,7 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
         for method in COMPARED_METHODS if arguments.compare is None else arguments.compare:
             if method not in runs:
                 runs[method] = _run_method(recording, Settings({**shared, "method": method}), Faults())
-        title = f"{arguments.input}, topic {recording.topic}" if recording.type_name else arguments.input
+        title = Path(arguments.input).resolve().name + (f": {recording.topic}" if recording.type_name else "")
         report = Report(title, runs, settings["axes"], faults.counts, given, recording.truth_source, notes.said)
         temporary.write_text(render(report), "utf-8", errors="replace")
     notes(f"wrote the report to {arguments.output}")

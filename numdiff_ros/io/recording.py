@@ -16,6 +16,7 @@ HOST_TOPIC = "/odom"
 TRUTH_SUFFIX = "/truth"
 FIXED_FRAME = "odom"
 HOST_FRAME = "base_link"
+ALIGNED_FRAME = "base_link_aligned"  # moves with the host, but keeps the axes of the fixed frame
 
 Warn = Callable[[str], None]  # takes a line about something that a reader assumed or skipped
 

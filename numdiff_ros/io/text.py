@@ -45,7 +45,7 @@ def _unmarked_utf16(path: Path, start: bytes) -> str:
     for encoding, high, low in (("utf-16-le", start[1::2], start[::2]), ("utf-16-be", start[::2], start[1::2])):
         if high.count(0) > 0.8 * len(high) and 0 not in low:
             return encoding
-    raise NumdiffError(f"{path} is not a text file; save it as plain text in UTF-8")
+    raise NumdiffError(f"{path} has NUL bytes, so it is not a text file; save it as plain text in UTF-8")
 
 
 def read_text(path: Path | str) -> str:

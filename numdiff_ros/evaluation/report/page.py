@@ -58,11 +58,11 @@ class Report:
 def render(report: Report) -> str:
     """The page."""
     method, run = next(iter(report.runs.items()))
-    axes = moving_axes(run, map(AXES.index, report.axes))
+    axes = moving_axes(run, [AXES.index(axis) for axis in report.axes])
     sections = (
         _summary(report, method, run),
         _errors(report, axes),
-        _plan(run, axes),
+        _plan(run) if report.axes.startswith("xy") else (),
         _tracks(run, axes),
         _comparison(report.runs, axes),
         _faults(report.fault_counts),
@@ -123,9 +123,7 @@ def _score_cells(own: Score | None, best_rmse: float | None) -> str:
     )
 
 
-def _plan(run: Run, axes: list[int]) -> Iterator[str]:
-    if axes[:2] != [0, 1]:
-        return
+def _plan(run: Run) -> Iterator[str]:
     yield _tag("h2", "Plan view")
     yield _image(plots.plan_view(run), "The estimated paths in x and y")
     remarks = ["The measurements are grey, and each estimated path ends in a dot."]

@@ -92,13 +92,12 @@ def draw_estimate(plot: Axes, track: TrackRun, axis: int, order: int) -> None:
 
 
 def add_legend(figure: Figure) -> None:
-    """One legend, above the top left plot, of all that the figure's plots draw."""
+    """One legend, at the top, of all that the figure's plots draw."""
     handles = {}
     for plot in figure.axes:
         handles.update({label: handle for handle, label in zip(*plot.get_legend_handles_labels(), strict=True)})
-    lift = 1.14 if figure.axes[0].get_title() else 1.0
-    place = {"loc": "lower left", "bbox_to_anchor": (0, lift), "borderaxespad": 0.2}
-    figure.axes[0].legend(handles.values(), handles, ncol=4, frameon=False, fontsize=9, markerscale=3, **place)
+    figure.suptitle(" ")  # the layout leaves room for a title, but not for a legend of the whole figure
+    figure.legend(handles.values(), handles, loc="upper center", ncol=4, frameon=False, borderaxespad=0, markerscale=3)
 
 
 def _known_means(track: TrackRun) -> Array:

@@ -66,7 +66,7 @@ def _track(frame: str, numbers: Array) -> TrackRun:
     return TrackRun(frame, t[:, 0], estimate_t[:, 0], measured, noise, *(own.reshape(-1, 3, 3) for own in states))
 
 
-def moving_axes(run: Run, axes: Iterable[int]) -> list[int]:
-    """Those of `axes` that hold anything but zeros, as z on a flat road does not. Never none."""
-    axes = list(axes)
-    return [axis for axis in axes if any(np.nan_to_num(own.measured[:, axis]).any() for own in run.values())] or axes
+def moving_axes(run: Run, axes: list[int]) -> list[int]:
+    """Those of `axes` on which a measurement ever changes, as z on a flat road does not; or else all of them."""
+    changes = np.vstack([np.nan_to_num(np.diff(track.measured, axis=0)) for track in run.values()]).any(axis=0)
+    return [axis for axis in axes if changes[axis]] or axes

@@ -8,11 +8,11 @@ import numpy as np
 
 from numdiff_ros.errors import NumdiffError
 from numdiff_ros.estimators.base import Array
-from numdiff_ros.io.recording import HOST_FRAME
+from numdiff_ros.io.recording import ALIGNED_FRAME, HOST_FRAME
 
 # The frame_id of each choice. Both have their origin on the host. "aligned" keeps the fixed frame's axes, as the paper
 # does; "body" turns with the host, as a real sensor does.
-FRAMES = {"aligned": f"{HOST_FRAME}_aligned", "body": HOST_FRAME}
+FRAMES = {"aligned": ALIGNED_FRAME, "body": HOST_FRAME}
 OUTLIER_DISTANCES = (2.0, 10.0)  # m: from a point on the wrong part of a vehicle to one on its neighbour
 
 _LIMITS = {

@@ -12,6 +12,7 @@ import numpy as np
 
 from numdiff_ros.errors import NumdiffError
 from numdiff_ros.estimators.base import Array
+from numdiff_ros.io.recording import ALIGNED_FRAME, FIXED_FRAME
 from numdiff_ros.io.tables import units
 from numdiff_ros.io.tables.numbers import Numbers, unit_factor
 from numdiff_ros.io.tables.sheet import Sheet
@@ -175,9 +176,9 @@ def _table(t: Array, motions: Mapping[str, Array], truth_source: str, host: Arra
     truth = np.stack([planar.real, planar.imag, np.zeros(planar.shape)], axis=1)
     stamps_ns = np.round(t * NANOSECONDS).astype(np.int64).repeat(len(motions))
     ids = None if "" in motions else list(motions) * len(t)
-    host_rows = None
+    host_rows, frame = None, FIXED_FRAME if host is None else ALIGNED_FRAME
     if host is not None:
-        no_turn = np.zeros(len(t))  # the positions' frame moves with the host but keeps the global axes
+        no_turn = np.zeros(len(t))
         columns = [host[0].real, host[0].imag, no_turn, host[1].real, host[1].imag, no_turn]
         host_rows = np.column_stack(columns).repeat(len(motions), axis=0)
-    return Table(stamps_ns, stamps_ns, ids, truth[:, :, 0].copy(), "xy", truth, truth_source, host_rows)
+    return Table(stamps_ns, stamps_ns, ids, truth[:, :, 0].copy(), "xy", truth, truth_source, host_rows, frame)

@@ -69,7 +69,8 @@ def find_columns(sheet: Sheet, roles: Iterable[str], mapping: Mapping[str, str],
             found[role] = _only(sheet, role, matches)
     if missing := [role for role in ("t", "x") if role not in found]:
         cure = ",".join(f"{role}=NAME" for role in missing)
-        raise sheet.error(f"has no column {' or '.join(missing)}, only {_listed(sheet.columns)}; use --columns {cure}")
+        problem = f"has no column {' or '.join(missing)}, only {_listed(sheet.columns)}"
+        raise sheet.error(f"{problem}; write a header with those names, or use --columns {cure}")
     return found
 
 

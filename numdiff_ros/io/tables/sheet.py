@@ -54,8 +54,10 @@ class Sheet:
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Each line number and its cells, one a column. Empty rows, comments and repeated headers are left out."""
-        width = len(self._titles)
+        width, short_lines = len(self._titles), []
         for line, cells in self._body():
+            if any(self._titles[len(cells) :]):
+                short_lines.append(line)
             if any(cells[width:]):
                 raise self.error(
                     f"has {len(cells)} cells but the header has {width}; "
@@ -65,6 +67,8 @@ class Sheet:
             cells = (cells + [""] * width)[:width] if len(cells) != width else cells
             if cells != self._titles and cells != self._units:
                 yield line, cells
+        if short_lines:
+            self.warn(f"{len(short_lines)} rows lack cells, which count as empty; the first is line {short_lines[0]}")
 
     def _lines(self) -> Iterator[str]:
         with self.path.open(encoding=self._encoding, errors="replace") as stream:
@@ -99,14 +103,11 @@ class Sheet:
 
         def merit(candidate: tuple[int, str, list[str]]) -> tuple[bool, bool, int, int]:
             _, delimiter, cells = candidate
-            known = sum(map(is_known, cells))
+            known = sum(is_known(cell) for cell in cells if cell[:1] not in "-+.0123456789")
             # Any title splits at its spaces, so they count as the delimiter only when nothing else does.
             return known >= 2, delimiter != " " and len(cells) > 1, known, len(cells)
 
-        number, delimiter, cells = max(candidates, key=merit)
-        while len(cells) > 1 and not cells[-1]:
-            cells.pop()
-        return number, delimiter, cells
+        return max(candidates, key=merit)
 
     def _find_units_row(self) -> list[str]:
         width = len(self._titles)

@@ -24,6 +24,7 @@ class Table:
     truth: Array | None = None  # (n, 3, 3), as in RecordedScan
     truth_source: str = ""
     host: Array | None = None  # (n, 6): x, y, yaw, and the forward speed, lateral speed and yaw rate
+    frame_id: str = HOST_FRAME
 
     def recording(self) -> Recording:
         """Rows that share a time form one scan, but for a repeated id, which starts another."""
@@ -34,10 +35,10 @@ class Table:
             for rows in map(slice, starts, [*starts[1:], None]):
                 stamp_ns, received_ns = int(self.stamps_ns[rows.start]), int(self.received_ns[rows.start])
                 if self.host is not None and np.isfinite(self.host[rows.start]).all():
-                    yield planar_odometry(stamp_ns, received_ns, HOST_FRAME, *self.host[rows.start].tolist())
+                    yield planar_odometry(stamp_ns, received_ns, self.frame_id, *self.host[rows.start].tolist())
                 truth = None if self.truth is None else dict(zip(ids[rows], self.truth[rows], strict=True))
                 yield RecordedScan(
-                    stamp_ns, received_ns, ids[rows], self.positions[rows], None, HOST_FRAME, truth=truth
+                    stamp_ns, received_ns, ids[rows], self.positions[rows], None, self.frame_id, truth=truth
                 )
 
         many, has_host = self.ids is not None, self.host is not None

@@ -13,7 +13,7 @@ from numdiff_ros.estimators.base import Array
 from numdiff_ros.io.tables.numbers import Numbers, unit_factor
 from numdiff_ros.io.tables.sheet import Column, Sheet
 from numdiff_ros.io.tables.units import TIME, plain_unit
-from numdiff_ros.tracking.samples import NANOSECONDS
+from numdiff_ros.tracking.samples import NANOSECONDS, SHORTEST_INTERVAL_NS
 
 LARGEST_TIME = 4.6e9  # s. The difference of two such times still fits 64 bits of nanoseconds.
 EPOCH_TIMES = (1e9, 4.1e9)  # s: the years 2001 to 2099
@@ -80,16 +80,18 @@ class TimeColumn:
                 return TIME[unit]
         if step > LONGEST_PLAIN_STEP:
             raise self._sheet.error(f"{self._column.title} steps by {step:g}, which may not be seconds; {self._cure}")
+        if 0 < step < SHORTEST_INTERVAL_NS / NANOSECONDS:  # a spreadsheet's dates count days
+            raise self._sheet.error(f"{self._column.title} steps by only {step:g}; save it in seconds, or as ISO dates")
         if step >= 1:
             self._sheet.warn(f"{self._column.title} steps by {step:g} and is read as seconds; if not, {self._cure}")
         return 1.0
 
 
 def _usual_step(values: Array, tracks: Sequence[int]) -> float:
-    """The median interval within a track; 0 if no track has two times."""
+    """The upper quartile of the intervals within a track, which twins do not move; 0 if no track has two times."""
     order = np.lexsort((values, np.asarray(tracks)))
     steps = np.diff(values[order])[np.diff(np.asarray(tracks)[order]) == 0]
-    return float(np.median(steps[steps > 0])) if steps.any() else 0.0
+    return float(np.percentile(steps[steps > 0], 75)) if steps.any() else 0.0
 
 
 def _date_ns(cell: str) -> int:

@@ -1,0 +1,74 @@
+"""Bags out: a scenario with its truth, and the node's own topics."""
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rosbags")
+
+from replaying import estimate, numdiff, read_bag, refusal
+
+from numdiff_ros.evaluation.scenarios import Sensor, simulate
+
+
+@pytest.fixture(scope="module")
+def scenario(tmp_path_factory):
+    path = tmp_path_factory.mktemp("scenario") / "oncoming"
+    assert numdiff("scenario", "oncoming", "-o", path, "--rate", 10, "--latency", 0.03, "--frame", "body") == 0
+    return path
+
+
+SENSOR = Sensor(rate=10, frame="body")
+
+
+def test_a_scenario_bag_holds_positions_truth_and_odometry(scenario):
+    topics, simulation = read_bag(scenario), simulate("oncoming", SENSOR)
+    assert set(topics) == {"/position", "/position/truth", "/odom"}
+    assert [own.point.y for own in topics["/position"]] == simulation.measured[:, 1].tolist()
+    assert [own.tracks[0].velocity.y for own in topics["/position/truth"]] == simulation.truth.velocity[:, 1].tolist()
+    assert [own.twist.twist.linear.x for own in topics["/odom"]] == pytest.approx([20] * 1501, abs=0.1)
+
+
+def test_a_bags_odometry_serves_ego_motion(scenario, tmp_path):
+    fixed = estimate(scenario, tmp_path, "-p", "ego_odometry_topic:=odom")
+    truth = simulate("oncoming", SENSOR).fixed_truth.velocity
+    assert abs(np.column_stack([fixed["vx"], fixed["vy"]]) - truth[:, :2])[10:].max() < 1
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "files"),
+    [
+        ("out", [], {"metadata.yaml", "out.mcap"}),
+        ("out", ["--format", "sqlite3"], {"metadata.yaml", "out.db3"}),
+        ("out.mcap", [], {"out.mcap"}),
+        ("out.db3", [], {"out.db3"}),
+    ],
+)
+def test_an_output_bag_has_the_nodes_topics_and_the_tables_numbers(scenario, tmp_path, name, options, files):
+    assert numdiff("estimate", scenario, "-o", tmp_path / name, "--method", "kalman", *options) == 0
+    assert {path.name for path in tmp_path.rglob("*") if path.is_file()} == files
+    topics, table = read_bag(tmp_path / name), estimate(scenario, tmp_path, "--method", "kalman")
+    assert set(topics) == {f"/position/{suffix}" for suffix in ("tracks", "twist", "accel", "odometry", "markers")}
+    assert [own.twist.twist.linear.x for own in topics["/position/twist"]] == table["vx"].tolist()
+    assert [own.tracks[0].covariance[7 * 9 + 7] for own in topics["/position/tracks"]] == table["var_ay"].tolist()
+
+
+def test_many_targets_give_the_same_estimates_from_a_bag_as_from_a_table(tmp_path):
+    results = []
+    for name in ("dense.db3", "dense.csv"):
+        assert numdiff("scenario", "dense_traffic", "-o", tmp_path / name, "--rate", 2, "--dropouts", 0.1) == 0
+        results.append(estimate(tmp_path / name, tmp_path, "-p", "axes:=xy"))
+    assert len(set(results[0]["track_id"])) > 20
+    assert all((results[0][title] == results[1][title]).all() for title in results[1])
+
+
+def test_no_output_replaces_a_bag_or_a_part_of_it(scenario, capsys):
+    for source in (scenario, scenario / "metadata.yaml"):
+        for output in (scenario, scenario / "oncoming.mcap"):
+            assert "would replace the input" in refusal(capsys, "estimate", source, "-o", output)
+
+
+def test_a_bag_that_cannot_be_finished_does_not_appear(tmp_path, capsys):
+    (tmp_path / "in.csv").write_text("t,x\n2147483647.5,1\n2147483648.0,2\n")
+    assert "the year 2038" in refusal(capsys, "estimate", tmp_path / "in.csv", "-o", tmp_path / "out")
+    assert "cannot have #" in refusal(capsys, "estimate", tmp_path / "in.csv", "-o", tmp_path / "out#1.db3")
+    assert [path.name for path in tmp_path.iterdir()] == ["in.csv"]

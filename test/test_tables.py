@@ -1,0 +1,194 @@
+"""CSV files as people save them read like clean ones, or are refused with the cause."""
+
+import numpy as np
+import pytest
+
+from numdiff_ros.errors import NumdiffError
+from numdiff_ros.io.recording import Wanted
+from numdiff_ros.io.tables.reader import open_sheet, read_table
+from numdiff_ros.io.tables.roles import parse_mapping
+from numdiff_ros.io.tables.sheet import MAX_COLUMNS, MAX_LINE_LENGTH
+
+HEADER = "t,track_id,x,y\n"
+BODY = "0.05,Zoë,1250.5,-3.5\n0.05,007,12.25,0\n0.1,Zoë,1249.5,-3.25\n0.1,007,12.5,0\n"
+CLEAN = HEADER + BODY
+EPOCH_NS = 1_790_000_000_123_456_789  # 2026-09-21T14:13:20.123456789Z
+
+
+@pytest.fixture
+def notes():
+    return []
+
+
+@pytest.fixture
+def read(tmp_path, notes):
+    def read(content, *columns, **wanted):
+        path = tmp_path / "in.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        mapping = parse_mapping(columns)
+        return read_table(open_sheet(path, mapping, notes.append), mapping, Wanted(**wanted))
+
+    return read
+
+
+def european(text):
+    return text.replace(",", ";").replace(".", ",")
+
+
+SAVED_FORMS = {
+    "clean": CLEAN,
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16": CLEAN.encode("utf-16"),
+    "UTF-16 with no mark": CLEAN.encode("utf-16-be"),
+    "UTF-32": CLEAN.encode("utf-32"),
+    "code page": CLEAN.encode("cp1252"),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "semicolons": CLEAN.replace(",", ";"),
+    "decimal commas": "sep=;\n" + european(CLEAN),
+    "thousands": european(CLEAN).replace("1250", "1.250").replace("1249", "1\u00a0249"),
+    "quoted thousands": CLEAN.replace("1250.5", '"1,250.5"'),
+    "tabs": CLEAN.replace(",", "\t"),
+    "spaces": "# " + CLEAN.replace(",", "   "),
+    "capitals": HEADER.upper() + BODY,
+    "padding": CLEAN.replace(",", " , ").replace("007", '"007"'),
+    "empty rows": "\n" + CLEAN.replace("\n", "\n\n,,,\n"),
+    "trailing commas": HEADER + BODY.replace("\n", ",\n"),
+    "title": "Track x y over time, run 3\nTime,10:24\n\n" + CLEAN,
+    "comment": HEADER + "# paused, then resumed\n" + BODY,
+    "joined files": HEADER + BODY.replace("0.1,Zoë", "\ufeff" + HEADER + "0.1,Zoë"),
+    "units row": HEADER + "[s],-,[m],[m]\n" + BODY,
+    "units in titles": "Time (s),Track ID,x [m],y/m\n" + BODY,
+    "other units": "t_ms,id,x [cm],y in mm\n50,Zoë,125050,-3500\n50,007,1225,0\n100,Zoë,124950,-3250\n100,007,1250,0\n",
+    "timestamp": "timestamp,object_id,x,y\n" + BODY,
+    "typographic minus": CLEAN.replace("-", "\u2212"),
+    "an index and notes": "".join(
+        f'{i or ""},{line},"a\nb"\n' if i else f",{line},n\n" for i, line in enumerate(CLEAN.split())
+    ),
+    "grouped by track": HEADER + "".join(BODY.splitlines(True)[i] for i in (0, 2, 1, 3)),
+    "newest first": HEADER + "".join(BODY.splitlines(True)[i] for i in (2, 3, 0, 1)),
+}
+
+
+@pytest.mark.parametrize("form", SAVED_FORMS)
+def test_saved_forms_read_like_the_clean_file(read, form):
+    table = read(SAVED_FORMS[form])
+    assert table.stamps_ns.tolist() == [50_000_000] * 2 + [100_000_000] * 2
+    assert (table.ids, table.axes) == (["Zoë", "007"] * 2, "xy")
+    expected = [[1250.5, -3.5, 0], [12.25, 0, 0], [1249.5, -3.25, 0], [12.5, 0, 0]]
+    assert table.positions == pytest.approx(np.array(expected), rel=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("1790000000.123456789", "1790000000.173456789"),
+        ("1790000000123.456789", "1790000000173.456789"),
+        ("1790000000123456.789", "1790000000173456.789"),
+        ("1790000000123456789", "1790000000173456789"),
+        ("1.790000000123456789e9", "1.790000000173456789E+09"),
+        ("2026-09-21T14:13:20.123456789Z", "2026-09-21 14:13:20.173456789"),
+        ("2026-09-21T16:13:20.123456789+02:00", "2026-09-21T08:43:20.173456789-0530"),
+    ],
+)
+def test_times_are_exact_to_the_nanosecond(read, first, second):
+    assert read(f"time,x\n{first},1\n{second},2\n").stamps_ns.tolist() == [EPOCH_NS, EPOCH_NS + 50_000_000]
+
+
+def test_columns_maps_names_and_units(read):
+    table = read("Zeit;Auto;Ost, grob;x\n50;a;1,5;9\n100;a;2,5;9\n", "t=zeit[ms],track_id=Auto", "x=Ost, grob[km]")
+    assert (table.stamps_ns[1], table.ids[1], table.positions[1, 0]) == (100_000_000, "a", 2500)
+
+
+PLOTJUGGLER = (
+    "__time,/a/header/stamp,/a/pose/position/x,/a/pose/position/y,/a/pose/orientation/x,/b/point/x\n"
+    "10.01,10.0,1,2,0,\n10.03,,,,,7\n10.12,10.1,3,4,0,\n"
+)
+
+
+def test_plotjuggler_export_gives_one_topic_at_its_own_stamps(read):
+    table = read(PLOTJUGGLER, topic="a")
+    assert table.stamps_ns.tolist() == [10_000_000_000, 10_100_000_000]
+    assert table.received_ns.tolist() == [10_010_000_000, 10_120_000_000]
+    assert table.positions[:, :2].tolist() == [[1, 2], [3, 4]]
+    assert read(PLOTJUGGLER, topic="/b").stamps_ns.tolist() == [10_030_000_000]
+
+
+def test_empty_cells_are_missing_samples(read, notes):
+    table = read("t,x,y\n0,1,\n0.1,n/a,2\n,5,5\n0.2,3\n")
+    assert np.isnan(table.positions[:, :2]).tolist() == [[False, True], [True, False], [False, True]]
+    assert "1 rows have no time and are left out; the first is line 4" in notes
+    assert "1 rows lack cells, which count as empty; the first is line 5" in notes
+
+
+def test_a_repeated_id_at_one_time_gets_a_scan_of_its_own(read):
+    scans = read("t,track_id,x\n0,a,1\n0,b,2\n0,a,1.1\n0.1,a,3\n").recording().items()
+    assert [(scan.stamp_ns, scan.ids) for scan in scans] == [(0, ["a", "b"]), (0, ["a"]), (100_000_000, ["a"])]
+
+
+@pytest.mark.parametrize("ids", ["a", "ab"])
+def test_a_recording_played_twice_keeps_its_order(read, ids):
+    rows = [(tenths, name) for tenths in (1, 2, 3) * 2 for name in ids]
+    table = read("t,track_id,x\n" + "".join(f"0.{tenths},{name},0\n" for tenths, name in rows))
+    assert list(zip(table.stamps_ns // 100_000_000, table.ids, strict=True)) == rows
+
+
+def test_a_late_sample_stays_late_in_a_grouped_file(read):
+    table = read("t,track_id,x\n0.1,a,0\n0.3,a,1\n0.2,a,2\n0.1,b,3\n0.4,b,4\n")
+    assert table.positions[:, 0].tolist() == [0, 3, 1, 2, 4]
+
+
+@pytest.mark.parametrize(
+    ("content", "said"),
+    [
+        (CLEAN.encode("cp1252"), "Windows-1252"),
+        ("t,x\n1790000000000,1\n1790000000050,2\n", "read as ms since 1970"),
+        ("t,x\n1,1\n2,2\n", "steps by 1 and is read as seconds"),
+    ],
+)
+def test_an_assumption_is_told(read, notes, content, said):
+    read(content)
+    assert any(said in note for note in notes)
+
+
+REFUSALS = {
+    "is empty": "\n\n",
+    "no rows with a time": HEADER,
+    "no column t or x, only 'Zeit', 'Ost'; .* use --columns t=NAME,x=NAME": "Zeit;Ost\n0;1\n",
+    "'time', 'timestamp' could each be t": "time,timestamp,x\n0,0,1\n",
+    "'x', 'X' could each be x": "t,x,X\n0,0,1\n",
+    "steps by 50, which may not be seconds": "t,x\n0,1\n50,2\n",
+    "steps by 5e.07, which may not be seconds": "t,x\n1700000000000,1\n1700050000000,2\n",
+    "steps by only": "t,x\n45356.41666,1\n45356.41667,2\n",
+    "line 2: t is '01/02/2024 10:00:00'": "t,x\n01/02/2024 10:00:00,1\n",
+    "line 2: t is '1e999'": "t,x\n1e999,1\n",
+    "line 3: x is '#DIV/0!'": "t,x\n0,1\n0.1,#DIV/0!\n",
+    "line 2: '1,250' may have decimals or thousands": "t\tx\n1\t1,250\n",
+    "line 3: x is '1.250'; write a number with a decimal comma": "t;x\n0,5;1\n0,6;1.250\n",
+    "line 2: has 4 cells but the header has 2": "t,x\n0,5,1,5\n",
+    "line 3: has a stray or unclosed quotation mark": 't,x,note\n0,1,\n0.1,2,"a\n0.2,3,\n',
+    "the unit of x .deg. is 'deg'": "t,x [deg]\n0,1\n",
+    "choose one with --topic": PLOTJUGGLER,
+    "no value of id appears twice": "id,t,x\n" + "".join(f"{i},{i / 10},0\n" for i in range(30)),
+    "many rows share a time": "t,car,x\n" + "".join(f"{i // 2 / 10},{i % 2},0\n" for i in range(30)),
+    "not a text file": b"PK\x03\x04\x14\x00\x00\x00\x08\x00",
+    f"limit of {MAX_LINE_LENGTH} characters": "t,x\n0," + "1" * MAX_LINE_LENGTH,
+    f"the limit is {MAX_COLUMNS}": "t,x" + ",c" * MAX_COLUMNS + "\n0,1\n",
+}
+
+
+@pytest.mark.parametrize("cause", REFUSALS)
+def test_a_doubtful_file_is_refused_with_the_cause(read, cause):
+    with pytest.raises(NumdiffError, match=cause):
+        read(REFUSALS[cause])
+
+
+@pytest.mark.parametrize(("option", "cause"), [("speed=v", "write ROLE=NAME"), ("x=east", "no column 'east'")])
+def test_a_wrong_mapping_is_refused(read, option, cause):
+    with pytest.raises(NumdiffError, match=cause):
+        read(CLEAN, option)
+
+
+def test_reference_columns_are_read_only_when_wanted(read):
+    assert read("t,x,vx\n0,1,broken\n").truth is None
+    assert read("t,x,vx [km/h],true_ax\n0,1,36,2\n", truth=True).truth[0, 0, 1:] == pytest.approx([10, 2])
