@@ -19,6 +19,10 @@
         <transport_id>loopback_udp</transport_id>
       </userTransports>
       <builtin>
+        <!-- The default of 3 s is how long a newcomer waits whenever its first greeting is missed. -->
+        <discovery_config>
+          <leaseAnnouncement><sec>0</sec><nanosec>400000000</nanosec></leaseAnnouncement>
+        </discovery_config>
         <!-- Naming a unicast locator switches multicast discovery off, so peers are sought by port. -->
         <metatrafficUnicastLocatorList>
           <locator><udpv4><address>127.0.0.1</address></udpv4></locator>

@@ -8,7 +8,7 @@ from typing import Any
 
 from numdiff_ros.estimators.base import Estimator
 
-# Imported on use: the baselines need scipy.signal, which would triple the node's start-up time and memory.
+# Imported on use, so that a run pays only for the method that it has chosen.
 _CLASSES = {
     "robust_aie_ase": ("robust", "RobustAieAse"),
     "aie_ase": ("aie", "PublishedAie"),

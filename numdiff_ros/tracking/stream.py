@@ -67,10 +67,13 @@ class Step:
 
 
 class Stream:
-    """Scans wait in a bounded queue, for the timer and for the host's odometry, and then step the tracks."""
+    """Scans wait in a bounded queue, for the timer and for the host's odometry, and then step the tracks.
 
-    def __init__(self, settings: Settings, faults: Faults) -> None:
-        self._settings, self._faults = settings, faults
+    With `rows_only`, a step's `tracks` leaves out those that its scan did not name, which saves their forecast.
+    """
+
+    def __init__(self, settings: Settings, faults: Faults, rows_only: bool = False) -> None:
+        self._settings, self._faults, self._rows_only = settings, faults, rows_only
         self._stamper = Stamper(faults)
         self._tracker = Tracker(settings, faults)
         self._queue: deque[tuple[Scan, int]] = deque()  # each with the shift in time that it calls for
@@ -133,7 +136,7 @@ class Stream:
         if not self._tracker.has_news:
             return self._step(scan, rows, None)
         self._newest = scan
-        return self._step(scan, rows, self._tracker.with_absent(rows, ahead_ns))
+        return self._step(scan, rows, rows if self._rows_only else self._tracker.with_absent(rows, ahead_ns))
 
     def coast(self, now_ns: int) -> Step | None:
         """The tracks after a silence until `now_ns`; None if there are none, or a scan is still waiting."""
@@ -153,9 +156,9 @@ class Stream:
         return ahead_ns
 
 
-def run_stream(items: Iterable[Scan | EgoPose], settings: Settings, faults: Faults) -> Iterator[Step]:
+def run_stream(items: Iterable[Scan | EgoPose], settings: Settings, faults: Faults, rows_only: bool = False) -> Iterator[Step]:
     """A step for each scan of a recording, whose own times of receipt serve as the clock."""
-    stream = Stream(settings, faults)
+    stream = Stream(settings, faults, rows_only)
     now_ns = 0
     for item in items:
         now_ns = item.received_ns
