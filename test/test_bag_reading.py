@@ -50,6 +50,11 @@ def test_a_ros1_bag_opens(tmp_path, compression):
     assert numbers(write_ros1(tmp_path / "a.bag", points(99, "target"), compression), topic="/target") == [*range(99)]
 
 
+def test_a_ros1_bag_that_was_written_out_of_order_is_read_by_time(tmp_path):
+    records = [*points(300)]
+    assert numbers(write_ros1(tmp_path / "a.bag", records[1::2] + records[::2])) == [*range(300)]
+
+
 def test_a_split_bag_with_no_metadata_is_read_in_the_order_of_its_numbers(tmp_path):
     (tmp_path / "bag").mkdir()
     for part in (0, 1, 2, 10):
@@ -199,6 +204,9 @@ def test_a_damaged_message_is_left_out_and_told(tmp_path):
 def test_what_is_no_bag_is_refused(tmp_path):
     with pytest.raises(NumdiffError, match="is a folder with no"):
         scans(tmp_path)
+    (tmp_path / "a.mcap").touch()
+    with pytest.raises(NumdiffError, match="holds no message"):
+        scans(tmp_path / "a.mcap")
     (tmp_path / "a.mcap").write_text("version https://git-lfs.github.com/spec/v1\n")
     with pytest.raises(NumdiffError, match="does not start like"):
         scans(tmp_path / "a.mcap")

@@ -69,6 +69,8 @@ def test_no_output_replaces_a_bag_or_a_part_of_it(scenario, capsys):
 
 def test_a_bag_that_cannot_be_finished_does_not_appear(tmp_path, capsys):
     (tmp_path / "in.csv").write_text("t,x\n2147483647.5,1\n2147483648.0,2\n")
-    assert "the year 2038" in refusal(capsys, "estimate", tmp_path / "in.csv", "-o", tmp_path / "out")
+    assert "does not fit a ROS 2 stamp" in refusal(capsys, "estimate", tmp_path / "in.csv", "-o", tmp_path / "out")
     assert "cannot have #" in refusal(capsys, "estimate", tmp_path / "in.csv", "-o", tmp_path / "out#1.db3")
+    (tmp_path / "in.csv").write_text("t,x\n-0.5,1\n")
+    assert "negative times" in refusal(capsys, "estimate", tmp_path / "in.csv", "-o", tmp_path / "out")
     assert [path.name for path in tmp_path.iterdir()] == ["in.csv"]

@@ -60,7 +60,7 @@ def _estimate(job: _Job, progress: bool = True) -> None:
     faults, notes = Faults(), Notes(job.source)
     with whole_output(job.output, source_files(job.arguments.inputs, job.arguments)) as temporary:
         recording, settings = open_for_estimation(job.source, job.arguments, job.given, notes)
-        steps = run_stream(recording.items(), settings, faults)
+        steps = run_stream(recording.items(), settings, faults, rows_only=job.format == "csv")
         shown = with_progress(steps, recording.scan_count, job.source, "scans") if progress else steps
         if job.format == "csv":
             count = tables.write_estimates(temporary, shown, settings["axes"])

@@ -18,6 +18,7 @@ from numdiff_ros.tracking.faults import Faults
 from numdiff_ros.tracking.stream import run_stream
 
 COMPARED_METHODS = ("kalman", "aie_ase")
+DEFAULTS = Settings()
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,13 +51,14 @@ def run(arguments: argparse.Namespace) -> int:
             if method not in runs:
                 runs[method] = _run_method(recording, Settings({**shared, "method": method}), Faults())
         title = Path(arguments.input).resolve().name + (f": {recording.topic}" if recording.type_name else "")
-        report = Report(title, runs, settings["axes"], faults.counts, given, recording.truth_source, notes.said)
+        changed = {name: own for name, own in Settings(given).items() if own != DEFAULTS.get(name)}
+        report = Report(title, runs, settings["axes"], faults.counts, changed, recording.truth_source, notes.said)
         temporary.write_text(render(report), "utf-8", errors="replace")
     notes(f"wrote the report to {arguments.output}")
     return 0
 
 
 def _run_method(recording: Recording, settings: Settings, faults: Faults) -> Run:
-    steps = run_stream(recording.items(), settings, faults)
+    steps = run_stream(recording.items(), settings, faults, rows_only=True)
     shown = with_progress(steps, recording.scan_count, settings["method"], "scans")
     return gather(shown, with_truth=not settings["ego_odometry_topic"])

@@ -10,14 +10,12 @@ import numpy as np
 from numdiff_ros.io.fields import NewMessage, set_header, set_xyz
 from numdiff_ros.io.recording import HostOdometry, RecordedScan
 from numdiff_ros.tracking.estimates import Status
-from numdiff_ros.tracking.samples import NANOSECONDS
 
 POINT = "geometry_msgs/msg/PointStamped"
 TRACKED_POINTS = "numdiff_ros/msg/TrackedPointArray"
 MARKERS = "visualization_msgs/msg/MarkerArray"
 ODOMETRY = "nav_msgs/msg/Odometry"
 TRUTH_TYPE = "numdiff_ros/msg/TrackStateArray"
-LATEST_STAMP_NS = 2**31 * NANOSECONDS - 1  # a header's seconds are an int32
 MARKER_SIZE = 1.0  # m
 _NUMBERED = re.compile(r"(?:(.+)/)?(0|[1-9]\d{0,8})")
 

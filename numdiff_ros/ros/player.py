@@ -18,7 +18,7 @@ from rclpy.node import Node
 from numdiff_ros.errors import NumdiffError
 from numdiff_ros.io.fields import set_time
 from numdiff_ros.io.recording import HostOdometry, RecordedScan, Recording
-from numdiff_ros.io.replay_messages import LATEST_STAMP_NS, MARKERS, ODOMETRY, TRACKED_POINTS, ReplayBuilder, plain_type
+from numdiff_ros.io.replay_messages import MARKERS, ODOMETRY, TRACKED_POINTS, ReplayBuilder, plain_type
 from numdiff_ros.ros.runtime import message_class, new_message, spin
 from numdiff_ros.tracking.samples import NANOSECONDS
 
@@ -97,8 +97,6 @@ class Player:
 
     def _ros_time(self, time_ns: int) -> int:
         """A time that a header can hold. Zero would mean "no stamp" there, so one nanosecond stands in for it."""
-        if abs(time_ns + self._shift_ns) > LATEST_STAMP_NS:
-            raise NumdiffError("a ROS stamp cannot lie beyond the year 2038; shift the input's times")
         return time_ns + self._shift_ns or 1
 
     def _message(self, scan: RecordedScan) -> Any:

@@ -36,7 +36,7 @@ def plan_view(run: Run) -> Figure:
             label = name[:16].replace("$", r"\$")  # between dollar signs, matplotlib would read a formula
             plot.annotate(label, path[-1], (4, 4), textcoords="offset points", fontsize=8).set_in_layout(False)
     spans = plot.dataLim.size
-    if 0 < spans.max() < 8 * spans.min():  # a road is so long and narrow that one scale would flatten it
+    if 0 < max(spans) < 8 * min(spans):  # a road is so long and narrow that one scale would flatten it
         plot.set_aspect("equal", adjustable="datalim")
     _dress(plot, "x (m)", "y (m)")
     return figure

@@ -68,5 +68,5 @@ def _track(frame: str, numbers: Array) -> TrackRun:
 
 def moving_axes(run: Run, axes: list[int]) -> list[int]:
     """Those of `axes` on which a measurement ever changes, as z on a flat road does not; or else all of them."""
-    changes = np.vstack([np.nan_to_num(np.diff(track.measured, axis=0)) for track in run.values()]).any(axis=0)
-    return [axis for axis in axes if changes[axis]] or axes
+    changes = np.vstack([np.nan_to_num(np.diff(track.measured, axis=0)) for track in run.values()])
+    return [axis for axis in axes if changes[:, axis].any()] or axes

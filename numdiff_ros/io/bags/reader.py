@@ -58,6 +58,8 @@ class _Bag:
             topic.count += count
             topic.channels.add(channel)
         self._topics = [topics[key] for key in sorted(topics)]
+        if not topics:
+            raise NumdiffError(f"{path} holds no message that can be read; copy or record it again")
 
     def find(self, name: str, type_names: Collection[str]) -> _Topic | None:
         matches = [own for own in self._topics if own.name == absolute_topic(name) and own.type_name in type_names]
@@ -87,7 +89,7 @@ class _Bag:
         raise self.error(problem, self._topics)
 
     def error(self, problem: str, topics: list[_Topic]) -> NumdiffError:
-        return NumdiffError(f"{self._path} {problem}. It has {', '.join(map(str, topics)) or 'no messages'}")
+        return NumdiffError(f"{self._path} {problem}. It has {', '.join(map(str, topics))}")
 
     def messages(self, topics: list[_Topic]) -> Iterator[tuple[Channel, int, Any]]:
         """The decoded messages of some topics. One that does not decode is counted and left out."""

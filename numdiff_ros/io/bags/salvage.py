@@ -2,33 +2,21 @@
 
 from __future__ import annotations
 
-import bz2
 import struct
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from io import SEEK_END, BytesIO
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
-import lz4.frame
 from rosbags.typesys.msg import normalize_msgtype
 
 from numdiff_ros.io.bags import MAGIC, MCAP, ROS1
 from numdiff_ros.io.bags.channel import ROS1_ENCODING, Channel, RawMessage
+from numdiff_ros.io.bags.compression import DECOMPRESSION_ERRORS, unpack
 from numdiff_ros.io.recording import absolute_topic
 
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
-
-_DECOMPRESSORS: dict[str, Callable[[], Any]] = {
-    "zstd": zstd.ZstdDecompressor,
-    "lz4": lz4.frame.LZ4FrameDecompressor,
-    "bz2": bz2.BZ2Decompressor,
-}
-_DAMAGE = (EOFError, struct.error, KeyError, ValueError, OSError, RuntimeError, zstd.ZstdError)
+_DAMAGE = (struct.error, KeyError, ValueError, *DECOMPRESSION_ERRORS)
 _MCAP_SCHEMA, _MCAP_CHANNEL, _MCAP_MESSAGE, _MCAP_CHUNK = 3, 4, 5, 6
 _ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CONNECTION = b"\x02", b"\x05", b"\x07"
 
@@ -58,11 +46,6 @@ class _Cursor:
 
     def text(self) -> str:
         return self.sized().decode(errors="replace")
-
-
-def unpack(data: bytes, compression: str) -> bytes:
-    """As much of a compressed block as can be had, should it be cut short."""
-    return data if compression in ("", "none") else _DECOMPRESSORS[compression]().decompress(data)
 
 
 def salvage_mcap(path: Path) -> Iterator[RawMessage]:

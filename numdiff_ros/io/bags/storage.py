@@ -9,7 +9,6 @@ from __future__ import annotations
 import re
 import shutil
 import sqlite3
-import sys
 import tempfile
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -17,24 +16,20 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path, PureWindowsPath
 
 import yaml
-from rosbags import rosbag1, rosbag2
+from rosbags import rosbag2
 from rosbags.interfaces import Connection
 
 from numdiff_ros.errors import NumdiffError
 from numdiff_ros.io.bags import MAGIC, MCAP, METADATA, ROS1, SQLITE, ZSTD, storage_kind
 from numdiff_ros.io.bags.channel import ROS1_ENCODING, Channel, RawMessage
-from numdiff_ros.io.bags.salvage import salvage_mcap, salvage_ros1, unpack
+from numdiff_ros.io.bags.chunkwise import ChunkwiseReader
+from numdiff_ros.io.bags.compression import unpack, unpack_file
+from numdiff_ros.io.bags.salvage import salvage_mcap, salvage_ros1
 from numdiff_ros.io.bags.salvage_sqlite import salvage_sqlite
 from numdiff_ros.io.recording import Warn, absolute_topic
 from numdiff_ros.io.text import read_text
 
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
-
 _SALVAGE = {MCAP: salvage_mcap, ROS1: salvage_ros1, SQLITE: salvage_sqlite}
-_COPY_BYTES = 1 << 16  # also the most that is lost before the cut in a truncated .zstd file
 
 
 def storage_files(path: Path, warn: Warn) -> list[Path]:
@@ -108,7 +103,9 @@ def _plain_file(path: Path, warn: Warn) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix="numdiff-") as scratch:
         source = path.resolve()
         if storage_kind(source) == ZSTD:
-            source = _decompressed(source, Path(scratch, "decompressed"), warn)
+            source = Path(scratch, "decompressed")
+            if not unpack_file(path, source):
+                warn(f"{path.name} is truncated or damaged, and only its start can be decompressed")
         kind = storage_kind(source)
         if kind not in _SALVAGE and source.stat().st_size:
             raise NumdiffError(f"{path} does not start like an MCAP, sqlite3 or ROS 1 bag; check that it was copied")
@@ -121,16 +118,6 @@ def _plain_file(path: Path, warn: Warn) -> Iterator[Path]:
         yield plain
 
 
-def _decompressed(source: Path, target: Path, warn: Warn) -> Path:
-    with zstd.open(source) as packed, target.open("wb") as plain:
-        try:
-            while block := packed.read1(_COPY_BYTES):
-                plain.write(block)
-        except (EOFError, zstd.ZstdError):
-            warn(f"{source.name} is truncated or damaged, and only its start can be decompressed")
-    return target
-
-
 def _merge_log(source: Path, log: Path, target: Path) -> None:
     """A recorder that was killed leaves its newest messages in a write-ahead log. A copy takes them in."""
     shutil.copyfile(source, target)
@@ -140,10 +127,10 @@ def _merge_log(source: Path, log: Path, target: Path) -> None:
 
 
 @contextmanager
-def _open(plain: Path) -> Iterator[rosbag1.Reader | rosbag2.Reader | None]:
+def _open(plain: Path) -> Iterator[ChunkwiseReader | rosbag2.Reader | None]:
     """The open reader, or None if the file's index is of no use."""
     try:
-        reader = rosbag1.Reader(plain) if plain.suffix == ROS1 else rosbag2.Reader(plain)
+        reader = ChunkwiseReader(plain) if plain.suffix == ROS1 else rosbag2.Reader(plain)
         reader.open()
     except Exception:  # on a damaged file rosbags fails in many ways, assertions among them
         yield None
@@ -152,7 +139,7 @@ def _open(plain: Path) -> Iterator[rosbag1.Reader | rosbag2.Reader | None]:
         yield reader
 
 
-def _indexed_messages(reader: rosbag1.Reader | rosbag2.Reader, channels: Collection[Channel]) -> Iterator[RawMessage]:
+def _indexed_messages(reader: ChunkwiseReader | rosbag2.Reader, channels: Collection[Channel]) -> Iterator[RawMessage]:
     by_id = {own.id: channel for own in reader.connections if (channel := _channel(own)) in channels}
     if by_id:  # to rosbags, none means all
         for connection, time_ns, data in reader.messages([own for own in reader.connections if own.id in by_id]):

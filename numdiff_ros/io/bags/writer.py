@@ -16,7 +16,7 @@ from numdiff_ros.io.bags import MCAP, SQLITE
 from numdiff_ros.io.bags.types import blank_message, known_types
 from numdiff_ros.io.outputs import OUTPUT_TYPES, OutputBuilder, output_suffixes
 from numdiff_ros.io.recording import HOST_TOPIC, TRUTH_SUFFIX, HostOdometry, Recording
-from numdiff_ros.io.replay_messages import LATEST_STAMP_NS, ODOMETRY, TRUTH_TYPE, ReplayBuilder, plain_type
+from numdiff_ros.io.replay_messages import ODOMETRY, TRUTH_TYPE, ReplayBuilder, plain_type
 from numdiff_ros.tracking.stream import Step
 
 STORAGES = {"mcap": (StoragePlugin.MCAP, MCAP), "sqlite3": (StoragePlugin.SQLITE3, SQLITE)}
@@ -32,6 +32,8 @@ class BagWriter:
 
     def write(self, topic: str, type_name: str, time_ns: int, message: Any) -> None:
         """Add a message, which may be serialised already."""
+        if time_ns < 0:
+            raise NumdiffError("a bag cannot hold negative times; shift the input's times, or write a CSV file")
         if topic not in self._connections:
             self._connections[topic] = self._writer.add_connection(topic, type_name, typestore=known_types())
         data = message if isinstance(message, bytes) else known_types().serialize_cdr(message, type_name)
@@ -58,10 +60,6 @@ def write_estimates(bag: BagWriter, steps: Iterable[Step], recording: Recording)
     count = 0
     for step in steps:
         count += len(step.scan.ids)
-        if not all(0 <= own <= LATEST_STAMP_NS for own in (step.scan.received_ns, step.scan.stamp_ns or 0)):
-            raise NumdiffError(
-                "a bag holds times from 0 to the year 2038; shift the input's times, or write a CSV file"
-            )
         for suffix in output_suffixes(recording.many):
             if (message := builder.build(suffix, step)) is not None:
                 bag.write(f"{recording.topic}/{suffix}", OUTPUT_TYPES[suffix], step.scan.received_ns, message)
