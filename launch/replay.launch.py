@@ -51,7 +51,7 @@ def ros2_player(given: Mapping[str, str]) -> list[Action]:
     options = ["--rate", given["speed"], "--delay", str(ROS2_PLAYER_DELAY), *shared_words(given), "--clock"]
     commands = [["ros2", "bag", "play", given["bag"], *options]]
     if given["record"]:
-        topics = [f"{given['topic']}/{suffix}" for suffix in OUTPUT_TYPES]
+        topics = [f"{given['topic']}/{suffix}" for suffix in OUTPUT_TYPES if suffix != "markers"]
         commands.append(["ros2", "bag", "record", "--use-sim-time", "--output", given["record"], *topics])
     return [ExecuteProcess(cmd=command, output="screen") for command in commands]
 

@@ -106,5 +106,6 @@ def test_mistakes_are_named(tmp_path, capsys):
     assert "shares no time" in refusal(capsys, "estimate", path, "--relative-to", late, *output)
     odd = bend(tmp_path / "odd.csv", speed_unit="?", with_units=False)
     assert "neither in km/h nor in m/s" in refusal(capsys, "estimate", odd, *output)
+    assert "give that file" in refusal(capsys, "estimate", path.with_suffix(".vs"), *output)
     path.with_suffix(".vs").write_text("{")
     assert "run.vs is not CarSim's list of channels" in refusal(capsys, "estimate", path, *output)

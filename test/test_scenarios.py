@@ -88,3 +88,5 @@ def test_bad_names_and_settings_are_refused():
         simulate("oncomming")
     with pytest.raises(NumdiffError, match="rate is 0, but must be from 1 to 1000"):
         Sensor(rate=0)
+    with pytest.raises(NumdiffError, match="lost every sample"):
+        simulate("cut_in", Sensor(rate=1, dropouts=0.99, seed=1))

@@ -114,6 +114,11 @@ def test_plotjuggler_export_gives_one_topic_at_its_own_stamps(read):
     assert read(PLOTJUGGLER, topic="/b").stamps_ns.tolist() == [10_030_000_000]
 
 
+def test_rostopic_export_needs_no_mapping(read):
+    table = read(f"%time,field.header.seq,field.header.stamp,field.point.x\n{EPOCH_NS + 9},1,{EPOCH_NS},4.5\n")
+    assert (table.stamps_ns[0], table.received_ns[0], table.positions[0, 0]) == (EPOCH_NS, EPOCH_NS + 9, 4.5)
+
+
 def test_empty_cells_are_missing_samples(read, notes):
     table = read("t,x,y\n0,1,\n0.1,n/a,2\n,5,5\n0.2,3\n")
     assert np.isnan(table.positions[:, :2]).tolist() == [[False, True], [True, False], [False, True]]

@@ -106,6 +106,8 @@ def _open_scenario(name: str, arguments: argparse.Namespace, wanted: Wanted) -> 
 
 
 def _open_table(path: Path, arguments: argparse.Namespace, wanted: Wanted, warn: Warn) -> Table:
+    if path.suffix in (".vs", ".vsb"):
+        raise NumdiffError(f"{path} is not a table; have CarSim write its output as CSV, and give that file")
     mapping = parse_mapping(arguments.columns or [])
     sheet = open_sheet(path, mapping, warn)
     if mapping or not is_carsim(sheet):

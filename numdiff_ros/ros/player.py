@@ -43,8 +43,8 @@ class Player:
             self._positions = node.create_publisher(message_class(self.type_name), topic, QUEUE_DEPTH)
             if recording.has_host:
                 self._host = node.create_publisher(message_class(ODOMETRY), host_topic, QUEUE_DEPTH)
-        except InvalidTopicNameException as error:
-            raise NumdiffError(f"{str(error).splitlines()[0]}; choose another name") from None
+        except InvalidTopicNameException:
+            raise NumdiffError(f"{topic!r} or {host_topic!r} is no topic name; use letters, digits, _ and /") from None
         self._clock = node.create_publisher(message_class("rosgraph_msgs/msg/Clock"), "/clock", 1)
         self.topic: str = self._positions.topic_name
         self._shift_ns = 0

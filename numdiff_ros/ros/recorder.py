@@ -25,6 +25,8 @@ class Recorder:
         self._node, self._player, self._bag = node, player, bag
         types = {f"{player.topic}/{suffix}": OUTPUT_TYPES[suffix] for suffix in output_suffixes(many)}
         self._types = {topic: type_name for topic, type_name in types.items() if is_available(type_name)}
+        if len(self._types) > 1:  # markers only repeat the numbers, and building them could make the node fall behind
+            self._types.pop(f"{player.topic}/markers", None)
         for topic, type_name in self._types.items():
             node.create_subscription(
                 message_class(type_name), topic, partial(self._write, topic), QUEUE_DEPTH, raw=True

@@ -91,6 +91,8 @@ def simulate(name: str, sensor: Sensor | None = None) -> Simulation:
     every = np.array([motion.position, motion.velocity, motion.acceleration])
     fixed, relative = every[..., 1:], every[..., 1:] - every[..., :1]
     seen = (abs(relative[0]) < scenario.sensor_range) & sensor.detects(relative[0].shape)
+    if not seen.any():
+        raise NumdiffError("the sensor lost every sample; lower its dropouts, or raise its rate")
     truth = _kinematics(_turning_with_host(relative, motion) if sensor.frame == "body" else relative, seen)
     measured = truth.position.copy()
     measured[:, :2] = sensor.measure(measured[:, :2])

@@ -48,7 +48,7 @@ def open_sheet(path: Path, mapping: Mapping[str, str], warn: Warn) -> Sheet:
 
 def read_table(sheet: Sheet, mapping: Mapping[str, str], wanted: Wanted) -> Table:
     """The samples of a sheet. `mapping` gives the titles, by role, that differ from the usual ones."""
-    roles = ["t", "received", "track_id", *AXES]
+    roles = ["t", "t_received", "track_id", *AXES]
     roles += TRUTH_ROLES if wanted.truth else ()
     roles += HOST_UNITS if wanted.host or wanted.host_topic else ()
     columns = find_columns(sheet, roles, mapping, wanted.topic)
@@ -79,7 +79,7 @@ def read_table(sheet: Sheet, mapping: Mapping[str, str], wanted: Wanted) -> Tabl
 def _read_rows(sheet: Sheet, columns: Mapping[str, Column]) -> _Rows:
     numeric = {role: column for role, column in columns.items() if role in NUMBER_UNITS}
     factors = [unit_factor(sheet, column, NUMBER_UNITS[role]) for role, column in numeric.items()]
-    time, receipt, track = columns["t"], columns.get("received"), columns.get("track_id")
+    time, receipt, track = columns["t"], columns.get("t_received"), columns.get("track_id")
     numbers = Numbers(sheet, [time, *numeric.values()])
     stamps, receipts = TimeColumn(sheet, time, numbers), TimeColumn(sheet, receipt or time, numbers)
     # PlotJuggler puts all topics on one time axis, so there an empty cell only means another topic's row.

@@ -26,7 +26,7 @@ NUMBER_UNITS = {
     **dict(zip(TRUTH_ROLES, (units.LENGTH, units.SPEED, units.ACCELERATION) * len(AXES), strict=True)),
     **HOST_UNITS,
 }
-ROLES = ("t", "track_id", "received", *NUMBER_UNITS)
+ROLES = ("t", "track_id", "t_received", *NUMBER_UNITS)
 
 # A role's own name comes before these.
 _OTHER_NAMES = {
@@ -107,7 +107,7 @@ def _message_fields(sheet: Sheet, mapping: Mapping[str, str], topic: str) -> dic
     own_stamps = [name for name in stamps if chosen[0].startswith(name[: -len("header/stamp")])]
     recorded = [name for name in (PLOTJUGGLER_TIME, "%time") if name in titles]
     if own_stamps and recorded and "t" not in mapping:
-        fields.update(t=titles[max(own_stamps, key=len)], received=titles[recorded[0]])
+        fields.update(t=titles[max(own_stamps, key=len)], t_received=titles[recorded[0]])
     return fields
 
 

@@ -33,7 +33,7 @@ def write_estimates(path: Path, steps: Iterable[Step], axes: str) -> int:
 def write_recording(path: Path, recording: Recording) -> int:
     """Write a row for each sample of a recording that has a truth and a host, and return their number."""
     truth_titles = [f"true_{order}{axis}" for axis in recording.axes for order in _ORDERS]
-    titles = ["t", *["track_id"] * recording.many, *recording.axes, *truth_titles, *HOST_UNITS, "received"]
+    titles = ["t", *["track_id"] * recording.many, *recording.axes, *truth_titles, *HOST_UNITS, "t_received"]
     return _write(path, titles, _recording_rows(recording))
 
 
