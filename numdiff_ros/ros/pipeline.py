@@ -16,6 +16,7 @@ from numdiff_ros.errors import NumdiffError
 from numdiff_ros.io.inputs import INPUT_TYPES, full_type_name, read_scan
 from numdiff_ros.io.outputs import OUTPUT_TYPES, OutputBuilder, output_suffixes
 from numdiff_ros.ros.runtime import message_class, new_message
+from numdiff_ros.ros.waiting import take_message
 from numdiff_ros.settings import Settings
 from numdiff_ros.tracking.cadence import Cadence
 from numdiff_ros.tracking.estimates import Status
@@ -171,14 +172,12 @@ class Pipeline:
             self.drain(self._node.get_clock().now().nanoseconds)
 
     def _take_backlog(self) -> int:
-        """Queue what else DDS holds. The executor hands over one message a turn, and would hide a backlog there."""
-        subscription, limit = self._subscription, 2 * self._settings["queue_size"]
-        with subscription.handle:
-            for count in range(limit):
-                taken = subscription.handle.take_message(subscription.msg_type, False)
-                if taken is None:
-                    return count
-                self._enqueue(taken[0])
+        """Queue what else DDS holds. Taking one message a turn would hide a backlog there."""
+        limit = 2 * self._settings["queue_size"]
+        for count in range(limit):
+            if (message := take_message(self._subscription)) is None:
+                return count
+            self._enqueue(message)
         return limit
 
     def _enqueue(self, message: Any) -> int:

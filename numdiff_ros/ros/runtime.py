@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import signal
 import threading
+import time
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -17,8 +18,9 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from numdiff_ros.errors import NumdiffError
+from numdiff_ros.ros.waiting import run_ready_callbacks
 
-STOP_CHECK_INTERVAL = 0.1  # s. Python handles a signal only once the executor's wait returns.
+SERVICE_INTERVAL_NS = 50_000_000  # between looks at the services; also the longest that a signal waits
 
 
 @contextmanager
@@ -47,10 +49,14 @@ def spin(node: Node, stop: threading.Event) -> None:
     """Run a node's callbacks until `stop` is set, and destroy it."""
     executor = SingleThreadedExecutor()
     executor.add_node(node)
+    services_due_ns = 0
     try:
         while not stop.is_set():
             try:
-                executor.spin_once(STOP_CHECK_INTERVAL)
+                run_ready_callbacks(node, SERVICE_INTERVAL_NS)
+                if time.monotonic_ns() >= services_due_ns:
+                    services_due_ns = time.monotonic_ns() + SERVICE_INTERVAL_NS
+                    executor.spin_once(0)
             except NumdiffError:
                 raise
             except Exception:  # rclpy raises here on a refused lifecycle request or an undecodable message

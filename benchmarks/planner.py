@@ -1,0 +1,54 @@
+"""The example planner over 100 sensor seeds, and what extrapolating to the time of use gains."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
+
+import numpy as np
+from brake_trials import brake_times, true_brake_time
+
+from numdiff_ros.evaluation.measures import rmse
+from numdiff_ros.evaluation.scenarios import Sensor, simulate
+from numdiff_ros.settings import Settings
+from numdiff_ros.tracking.faults import Faults
+from numdiff_ros.tracking.stream import run_stream
+
+SEEDS = 100
+LATENCY, LEAD_TIME = 0.06, 0.04  # s before the node has a sample, and after that until the planner acts
+
+
+def braking() -> None:
+    print(f"{'sensor':16}{'median |delay| s':>18}{'range of delays s':>20}{'following':>11}{'oncoming':>10}")
+    for rate, noise in ((100, 0.07), (25, 0.07), (10, 0.07), (10, 0.3)):
+        sensor = {"rate": rate, "noise": noise}
+        delays = brake_times("emergency_brake", SEEDS, **sensor) - true_brake_time("emergency_brake", **sensor)
+        following, oncoming = (
+            np.isfinite(brake_times(name, SEEDS, **sensor)).sum() for name in ("following", "oncoming_pass")
+        )
+        label, span = f"{rate} Hz, {noise} m", f"{delays.min():+.2f} to {delays.max():+.2f}"
+        print(f"{label:16}{np.median(np.abs(delays)):18.2f}{span:>20}{following:11}{oncoming:10}", flush=True)
+
+
+def errors_when_used(name: str, seed: int, settings: Settings) -> list[float]:
+    """RMS errors of position and velocity in the plane, against the truth at the time of use, from one second on."""
+    simulation = simulate(name, Sensor(latency=LATENCY, seed=seed))
+    mean = np.array([step.rows.axis_mean[0] for step in run_stream(simulation.scans, settings, Faults())])
+    first, later = round(simulation.sensor.rate), round((LATENCY + LEAD_TIME) * simulation.sensor.rate)
+    truths = simulation.truth.position, simulation.truth.velocity
+    return [np.hypot(*rmse(mean[first:-later, :2, k], own[first + later :, :2])) for k, own in enumerate(truths)]
+
+
+def prediction() -> None:
+    print(f"\n{'RMS error when used':44}{'position m':>12}{'velocity m/s':>14}")
+    for name in ("oncoming", "emergency_brake"):
+        for label, given in (("as measured", {}), ("predicted", {"predict_to_now": True, "lead_time": LEAD_TIME})):
+            position, velocity = np.median([errors_when_used(name, seed, Settings(given)) for seed in range(5)], axis=0)
+            print(f"{f'{name}, {label}':44}{position:12.3f}{velocity:14.3f}")
+
+
+if __name__ == "__main__":
+    braking()
+    prediction()

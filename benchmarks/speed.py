@@ -1,0 +1,112 @@
+"""The time of one step beside FilterPy and the paper's plain transcription, as ratios of medians in one run."""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
+
+import numpy as np
+from filterpy.common import Q_continuous_white_noise, kinematic_kf
+from filterpy.kalman import IMMEstimator, KalmanFilter
+from paper_transcription import carsim_pair
+
+from numdiff_ros import Differentiator
+from numdiff_ros.estimators import create_estimator
+from numdiff_ros.settings import Settings
+
+INTERVAL, NOISE = 0.01, 0.07
+WARM_UP = 300  # steps: past every start-up, in which some methods do less work
+ROUNDS, STEPS = 20, 30  # the contenders take turns, so that a busy spell hits them all
+
+Stepper = Callable[[int, np.ndarray], object]  # takes the step's number and (targets, 3) positions
+
+
+def ours(targets: int, jitter: float = 0.0, **settings: object) -> Stepper:
+    differentiator, ids = Differentiator(**settings), [str(number) for number in range(targets)]
+    times = INTERVAL * np.arange(WARM_UP + ROUNDS * STEPS)
+    times = (times + np.random.default_rng(0).uniform(0, jitter, len(times))).tolist()
+    return lambda k, positions: differentiator.update(times[k], ids, positions)
+
+
+def kalman_filter(axes: int, jerk_density: float = 3.0) -> KalmanFilter:
+    kalman = kinematic_kf(axes, order=2, dt=INTERVAL, dim_z=axes)
+    kalman.H = np.eye(3 * axes)[::3]
+    kalman.Q = Q_continuous_white_noise(3, INTERVAL, jerk_density, block_size=axes)
+    kalman.R *= NOISE**2
+    return kalman
+
+
+def filterpy(filters: list, shape: tuple[int, int]) -> Stepper:
+    def step(_: int, positions: np.ndarray) -> None:
+        for own, measurement in zip(filters, positions.reshape(shape), strict=True):
+            own.predict()
+            own.update(measurement)
+
+    return step
+
+
+def imm(hypotheses: int) -> IMMEstimator:
+    filters = [kalman_filter(1, density) for density in np.geomspace(0.03, 32, hypotheses)]
+    switching = 0.99 * np.eye(hypotheses) + 0.01 / hypotheses
+    return IMMEstimator(filters, np.full(hypotheses, 1 / hypotheses), switching)
+
+
+def transcription() -> Stepper:
+    pairs = [carsim_pair(INTERVAL) for _ in range(3)]
+    return lambda _, positions: [own.step(y) for pair, y in zip(pairs, positions[0], strict=True) for own in pair]
+
+
+def median_microseconds(contenders: dict[str, tuple[int, Stepper]]) -> dict[str, float]:
+    rng = np.random.default_rng(0)
+    most = max(targets for targets, _ in contenders.values())
+    t = INTERVAL * np.arange(WARM_UP + ROUNDS * STEPS)[:, None, None]
+    positions = 1 - np.cos(rng.uniform(0.3, 1.2, (most, 3)) * t) + rng.normal(0, NOISE, (len(t), most, 3))
+    times: dict[str, list[float]] = {name: [] for name in contenders}
+    for block in np.split(np.arange(len(t)), range(WARM_UP, len(t), STEPS)):
+        for name, (targets, step) in contenders.items():
+            for k in block.tolist():
+                scan, began = positions[k, :targets], time.perf_counter()
+                step(k, scan)
+                times[name].append(time.perf_counter() - began)
+    return {name: 1e6 * float(np.median(own[WARM_UP:])) for name, own in times.items()}
+
+
+def main() -> None:
+    hypotheses = create_estimator(Settings().for_axis("x")).hypothesis_count
+    bank = f"IMM of {hypotheses}, 3 axes"
+    median = median_microseconds(
+        {
+            "1 target": (1, ours(1)),
+            "1 target, jittered stamps": (1, ours(1, jitter=1e-3)),
+            "64 targets": (64, ours(64)),
+            "640 targets": (640, ours(640)),
+            "aie_ase": (1, ours(1, method="aie_ase")),
+            "1 KalmanFilter": (1, filterpy([kalman_filter(3)], (1, 3))),
+            "64 KalmanFilters": (64, filterpy([kalman_filter(3) for _ in range(64)], (64, 3))),
+            bank: (1, filterpy([imm(hypotheses) for _ in range(3)], (3, 1))),
+            "transcription": (1, transcription()),
+        }
+    )
+    print(f"{'':27}{'µs':>8}  {'against':20}{'µs':>8}{'ratio':>8}{'bar':>6}")
+    for name, other, bar in (
+        ("64 targets", "64 KalmanFilters", 1.0),
+        ("1 target", "1 KalmanFilter", 10),
+        ("1 target, jittered stamps", "1 KalmanFilter", 10),
+        ("1 target", bank, 0.05),
+        ("640 targets", "64 targets", 12),
+        ("aie_ase", "transcription", 0.1),
+    ):
+        ratio = median[name] / median[other]
+        print(
+            f"{name:27}{median[name]:8.0f}  {other:20}{median[other]:8.0f}{ratio:8.3f}{bar:6}", "missed" * (ratio > bar)
+        )
+
+
+if __name__ == "__main__":
+    main()
