@@ -169,7 +169,9 @@ NODE_SETTINGS = (
         choices=("best_effort", "reliable"),
     ),
     Setting("trigger", str, "timer", "Step on the timer, or as each message arrives", choices=("timer", "message")),
-    Setting("rate", float, 0.0, "The timer in Hz; 0 follows the measured rate of the input", (0, 1e4), live=True),
+    Setting(
+        "rate", float, 0.0, "The timer in Hz, at least 0.1; 0 follows the input's measured rate", (0, 1e4), live=True
+    ),
     Setting("queue_size", int, 256, "Messages that may wait on each input; the oldest is dropped", (1, 100_000)),
     Setting("autostart", bool, True, "Configure and activate without a lifecycle manager"),
 )

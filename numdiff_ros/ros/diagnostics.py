@@ -48,7 +48,7 @@ def _verdict(pipeline: Pipeline, age: float | None, timeout: float) -> tuple[byt
 
 def _measure(pipeline: Pipeline, settings: Settings, age: float | None) -> dict[str, float | None]:
     noise = consistency = None
-    tracks = pipeline.latest and pipeline.latest.tracks
+    tracks = pipeline.latest.tracks if pipeline.latest else None
     if tracks is not None and tracks.ids:
         noise = float(np.median(tracks.noise_sigma[:, [axis in settings["axes"] for axis in AXES]].max(axis=1)))
     if pipeline.stream.consistency.size:

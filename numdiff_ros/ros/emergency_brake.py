@@ -1,4 +1,4 @@
-"""An example planner: reads `tracks`, and says on `brake` whether to stop. It shows the wiring; it is no safety system."""
+"""An example planner: reads `tracks`, and says on `brake` whether to stop. It is no safety system."""
 
 from __future__ import annotations
 

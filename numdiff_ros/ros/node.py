@@ -22,6 +22,7 @@ DIAGNOSTICS_INTERVAL = 1.0  # s
 SEARCH_RATE = 50.0  # Hz of the timer while an input's type or rate is unknown
 WATCH_RATE = 20.0  # Hz at most under `trigger: message`, where the timer only notices silence
 FOLLOWED_RATES = (2.0, 1000.0)  # Hz: slow enough to spare the CPU, fast enough to notice a timeout
+SLOWEST_SET_RATE = 0.1  # Hz. A new rate takes effect at the next tick, which therefore has to come.
 RATE_TOLERANCE = 0.02  # relative change at which the timer is set anew
 
 
@@ -104,7 +105,7 @@ class DifferentiatorNode(LifecycleNode):
 
     def _wanted_rate(self) -> float:
         if self._settings["rate"]:
-            return self._settings["rate"]
+            return max(self._settings["rate"], SLOWEST_SET_RATE)
         fastest = max(pipeline.arrivals.rate or SEARCH_RATE for pipeline in self._pipelines)
         slowest_allowed, fastest_allowed = FOLLOWED_RATES
         if self._settings["trigger"] == "message":

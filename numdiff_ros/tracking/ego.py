@@ -57,22 +57,24 @@ class EgoMotion:
         return bool(self._poses) and all(stamp_ns <= self._poses[-1].stamp_ns for stamp_ns in _stamps(scan))
 
     def to_fixed_frame(self, scan: Scan) -> Scan:
-        """`scan` in the odometry's frame. Targets already in that frame stay; those with no pose become missing."""
+        """`scan` in the odometry's frame. Targets already there stay; any with no pose becomes missing."""
         fixed_frame = self._poses[-1].frame_id if self._poses else ""
         frames = scan.target_frames or [scan.frame_id] * len(scan.ids)
         is_relative = np.array([not frame or frame != fixed_frame for frame in frames], bool)
         positions, orientation, lacks_ego_pose = scan.positions.copy(), scan.orientation, False
         variances = None if scan.variances is None else scan.variances.copy()
         for stamp_ns in _stamps(scan):
-            chosen = is_relative if scan.target_stamps_ns is None else is_relative & (scan.target_stamps_ns == stamp_ns)
+            at_stamp = (
+                np.full(len(frames), True) if scan.target_stamps_ns is None else scan.target_stamps_ns == stamp_ns
+            )
             sensor = self._sensor_pose(stamp_ns)
             if sensor is None:
                 self._faults.note("ego_missing", self._describe_gap(stamp_ns))
-                positions[chosen], lacks_ego_pose = np.nan, True
+                positions[at_stamp], lacks_ego_pose = np.nan, True
                 continue
             origin, rotation = sensor
             self.host = self._host_tracker.update(Scan(stamp_ns, scan.received_ns, [ONLY_TARGET], origin[None]))
-            matrix = rotation.as_matrix()
+            matrix, chosen = rotation.as_matrix(), at_stamp & is_relative
             positions[chosen] = origin + _apply(matrix, positions[chosen])
             if variances is not None:
                 variances[chosen] = _apply(matrix**2, np.where(variances[chosen] > 0, variances[chosen], np.nan))

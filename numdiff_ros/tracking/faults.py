@@ -67,7 +67,7 @@ RULES = {
     "too_fast": Rule(
         "The motion is too fast for the preset, so the covariance is widened. If preset is road, set it to agile."
     ),
-    "diverged": Rule("The estimator ran away and was restarted. Use robust_aie_ase; the default aie.* values suit only 100 Hz."),
+    "diverged": Rule("The estimator ran away and restarted. Use robust_aie_ase; the aie.* defaults suit only 100 Hz."),
     "ego_missing": Rule(
         "There is no host odometry for a sample's time, so it counts as missing. "
         "Check ego_odometry_topic and its clock, or raise ego_timeout."

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 from numdiff_ros.estimators.base import Array
 
@@ -20,7 +21,7 @@ class Scan:
 
     stamp_ns: int | None  # None: a zero stamp or no header, so the time of receipt stands in
     received_ns: int  # on the node's clock; a bag's recording time; a table's own time
-    ids: list[str]
+    ids: list[Any]  # text; through the library, anything hashable
     positions: Array  # (n, 3) m; NaN where missing
     variances: Array | None = None  # (n, 3) m², as the tracker gave them
     frame_id: str = ""

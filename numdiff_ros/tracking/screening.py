@@ -25,7 +25,7 @@ def has_own_id(ids: Sequence[Hashable]) -> Array:
 
 def has_position(positions: Array, estimated: Array) -> Array:
     """(n,): whether every estimated axis has a usable number."""
-    return (np.abs(positions[:, estimated]) < LARGEST_POSITION).all(axis=1)
+    return np.all(np.abs(positions[:, estimated]) < LARGEST_POSITION, axis=1)
 
 
 def usable_variances(variances: Array | None, estimated: Array, faults: Faults) -> Array | None:

@@ -156,7 +156,9 @@ class Stream:
         return ahead_ns
 
 
-def run_stream(items: Iterable[Scan | EgoPose], settings: Settings, faults: Faults, rows_only: bool = False) -> Iterator[Step]:
+def run_stream(
+    items: Iterable[Scan | EgoPose], settings: Settings, faults: Faults, rows_only: bool = False
+) -> Iterator[Step]:
     """A step for each scan of a recording, whose own times of receipt serve as the clock."""
     stream = Stream(settings, faults, rows_only)
     now_ns = 0
