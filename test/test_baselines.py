@@ -37,6 +37,12 @@ def test_savitzky_golay_is_scipys_and_is_stamped_at_its_centre(half_window, degr
     assert (run.status[: 2 * half_window] == Status.INITIALIZING).all()
 
 
+def test_savitzky_golay_does_not_spike_on_clustered_stamps():
+    times = np.arange(100) // 5 * 0.25 + np.arange(100) % 5 * 0.001
+    run = differentiate("savitzky_golay", times, -20 * times + noise(0.05, 100))
+    assert np.abs(run.velocity[25:] + 20).max() < 2
+
+
 def observe(alphas, epsilon, samples):
     """The states of the paper's discrete observer."""
     order = len(alphas)
@@ -80,7 +86,7 @@ def test_kalman_is_filterpys_on_data_that_suits_it():
         reference.predict(F=linalg.expm(interval * np.eye(3, k=1)), Q=common.Q_continuous_white_noise(3, interval, 2))
         reference.update(samples[step], R=0.04)
         np.testing.assert_allclose(run.mean[step], reference.x, atol=1e-8)
-        if step >= 3:
+        if step >= 4:
             np.testing.assert_allclose(run.covariance[step], reference.P, rtol=1e-8)
 
 

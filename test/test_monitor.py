@@ -82,8 +82,8 @@ def test_wild_points_are_ridden_through(length):
 @pytest.mark.parametrize("method", ["backward_difference", "high_gain_observer", "kalman"])
 def test_wild_point_among_the_first_samples_is_never_trusted(method):
     # One target for each place and size of the wild point.
-    faults = np.hstack([size * np.eye(60, 6) for size in (40, -5)])
-    run = differentiate(method, TIMES[:60], CLOSING[:60, None] + noise(0.05, 60, 12) + faults)
+    faults = np.hstack([size * np.eye(60, 6) for size in (40, 15, -5)])
+    run = differentiate(method, TIMES[:60], CLOSING[:60, None] + noise(0.05, 60, 18) + faults)
     assert_honest(run, -20)
 
 

@@ -55,10 +55,14 @@ def test_command_writes_a_picture_and_a_table_for_each_figure(tmp_path, monkeypa
         example = getattr(figures, name)()
         short = replace(example, truth=example.truth[:, 700:760], settled_from=30, views=((0, 60), (30, 60)))
         monkeypatch.setattr(figures, name, lambda short=short: short)
+    makers = figures.paper_figures(seeds=2)
+    assert len(makers) == 12
+    # Drawing is slow, so each kind of figure is drawn once for tones and once for the van.
+    monkeypatch.setattr("numdiff_ros.cli.paper.paper_figures", lambda seeds: [makers[i] for i in (0, 2, 7, 8, 11)])
     assert main(["paper", "-o", str(tmp_path / "out"), "--seeds", "2"]) == 0
 
     tables = sorted((tmp_path / "out").glob("*.csv"))
-    assert len(tables) == 12
+    assert len(tables) == 5
     for table in tables:
         assert table.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
         assert "robust_aie_ase" in table.read_text().splitlines()[0]

@@ -14,6 +14,9 @@ from numdiff_ros.estimators.history import History
 from numdiff_ros.estimators.monitor import Answer, Monitored
 from numdiff_ros.estimators.monitor.reference import Fit
 
+SHORTEST_DISTINCT = 0.25  # of the mean interval: closer stamps tell the fit little more than one would
+RECENT_INTERVALS = 20  # beyond the window, that the mean is taken over
+
 
 class SavitzkyGolay(Monitored[ChannelState]):
     """The fit uses the real stamps, so on an even grid it has the classic weights. The answer is ℓ samples old."""
@@ -23,7 +26,7 @@ class SavitzkyGolay(Monitored[ChannelState]):
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self.half_window = settings["savitzky_golay.half_window"]
         self.window = 2 * self.half_window + 1
-        self.history_length = max(self.window, self.history_length + self.half_window)
+        self.history_length = self.history_length + self.window
         self.velocity_degree = self._checked_degree(settings, "savitzky_golay.velocity.degree")
         self.acceleration_degree = self._checked_degree(settings, "savitzky_golay.acceleration.degree")
 
@@ -49,10 +52,17 @@ class SavitzkyGolay(Monitored[ChannelState]):
         mean[:, 2] = _derivatives(offsets, positions, self.acceleration_degree)[:, 2]
         mean[:, :1] += newest
         is_filling = history.count < self.window
-        if is_filling.any():
+        is_unsupported = is_filling | self._is_clustered(history, offsets)
+        if is_unsupported.any():
             stand_in, _ = extrapolate(fit.tempered(), fit.covariance, -delay)
-            mean[is_filling] = stand_in[is_filling]
+            mean[is_unsupported] = stand_in[is_unsupported]
         return Answer(mean, SETTLING * is_filling, delay)
+
+    def _is_clustered(self, history: History, offsets: Array) -> Array:
+        """(n,): where the window has too few distinct times for the polynomial, which would then magnify the noise."""
+        shortest = SHORTEST_DISTINCT * history.mean_interval(self.window + RECENT_INTERVALS)
+        distinct = 1 + (offsets[:, :-1] - offsets[:, 1:] >= shortest[:, None]).sum(1)
+        return distinct <= max(self.velocity_degree, self.acceleration_degree)
 
     def _delay(self, history: History) -> Array:
         """The age of the window's centre. While the window fills it grows by half steps, so that stamps still rise."""

@@ -21,7 +21,9 @@ LIMIT_MARGINS = np.array([5.0, 20.0])
 # unless it reaches a multiple of the limit that good runs stay well below.
 LEARNING_STEPS = 200
 HOPELESS_EXCESS = 1e3
-CALM_STEPS = 25  # within the limit before the estimates are published; a burst crosses zero faster than that
+# The burst is over once it stays within this share of the limit for more steps than it takes to cross zero.
+CALM_EXCESS = 0.25
+CALM_STEPS = 25
 # The same settings would only burst again, so a restart multiplies the R_θ of the instance that burst.
 CAUTION_FACTOR = 1e3
 MOST_CAUTION = 1e9  # takes the smallest R_θ of the paper to beyond its largest
@@ -65,7 +67,8 @@ class Guard:
         steps = state.pair.steps
         is_learning = steps <= np.minimum(state.calm_from, self.pair.idle_steps + LEARNING_STEPS)
         is_off = ~(excess <= np.where(is_learning, HOPELESS_EXCESS, 1)[:, None])
-        state.calm_from = np.maximum(state.calm_from, (excess > 1).any(1) * (steps + CALM_STEPS))
+        is_restless = (excess > np.where(is_learning, CALM_EXCESS, 1)[:, None]).any(1)
+        state.calm_from = np.maximum(state.calm_from, is_restless * (steps + CALM_STEPS))
         has_burst = is_off & ~(np.abs(state.pair.estimates) <= limit)  # else it only lags, and must not learn slower
         state.caution = np.minimum(state.caution * CAUTION_FACTOR**has_burst, MOST_CAUTION)
         return is_off[:, 0] | is_off[:, 1]

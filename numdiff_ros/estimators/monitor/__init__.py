@@ -22,8 +22,8 @@ from numdiff_ros.estimators.monitor.error_meter import ErrorMeter
 from numdiff_ros.estimators.monitor.gate import Gate
 from numdiff_ros.estimators.monitor.reference import LONGEST_WINDOW, Fit, NoiseLevel, first_fit, fit_parabola
 
-# A parabola passes through any three samples, so one of them may be wild and nothing will show it.
-UNCHECKED_SAMPLES = 3
+# A parabola passes through any three samples, and through four if two are wild alike, so nothing shows a fault in them.
+UNCHECKED_SAMPLES = 4
 
 Memory = TypeVar("Memory", bound=ChannelState)
 
@@ -108,7 +108,7 @@ class Monitored(Estimator[MonitoredState[Memory]]):
         flags = np.zeros(len(position), int) | answer.flags | verdict.flags
         if verdict.doubt is not None:
             covariance += verdict.doubt[:, :, None] * _IDENTITY
-        is_unchecked = history.count <= UNCHECKED_SAMPLES
+        is_unchecked = history.count - state.gate.wild_run <= UNCHECKED_SAMPLES
         if is_unchecked.any():
             covariance[:, 1:, 1:] += (answer.mean[:, 1:] ** 2 * is_unchecked[:, None])[:, :, None] * np.eye(2)
             flags |= SETTLING * is_unchecked

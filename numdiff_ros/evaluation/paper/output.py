@@ -88,7 +88,7 @@ def _error_limits(panels: list[dict[str, Array]]) -> tuple[float, float]:
     """A range of ρ that shows the methods apart: without the worst bursts, or a delay floor that is far below."""
     errors = np.hstack([values for curves in panels for label, values in curves.items() if FLOOR not in label])
     floor = min(float(curves[f"{FLOOR} 1"]) for curves in panels)
-    lowest = min(errors.min(), max(floor, errors.min() / 1.6))
+    lowest = min(errors.min(), max(floor, errors.min() / 2.5))
     return 0.85 * lowest, 1.2 * errors.max(initial=lowest, where=errors <= LARGEST_ERROR)
 
 
