@@ -8,6 +8,10 @@ pytest.importorskip("rosbags")
 from replaying import estimate, numdiff, read_bag, refusal
 
 from numdiff_ros.evaluation.scenarios import Sensor, simulate
+from numdiff_ros.io.bags.types import blank_message
+from numdiff_ros.io.inputs import read_scan
+from numdiff_ros.io.recording import RecordedScan
+from numdiff_ros.io.replay_messages import MARKERS, ReplayBuilder
 
 
 @pytest.fixture(scope="module")
@@ -59,6 +63,14 @@ def test_many_targets_give_the_same_estimates_from_a_bag_as_from_a_table(tmp_pat
         results.append(estimate(tmp_path / name, tmp_path, "-p", "axes:=xy"))
     assert len(set(results[0]["track_id"])) > 20
     assert all((results[0][title] == results[1][title]).all() for title in results[1])
+
+
+def test_markers_carry_any_id():
+    scan = RecordedScan(5, 5, ["7", "007", "car/2", "van", "99999999999"], np.arange(15.0).reshape(5, 3), None, "radar")
+    back = read_scan(MARKERS, ReplayBuilder(blank_message).positions(MARKERS, scan), 5)
+    assert back.ids == ["7", "007/0", "car/2", "van/0", "99999999999/0"]
+    assert (back.positions == scan.positions).all()
+    assert (set(back.target_stamps_ns), set(back.target_frames)) == ({5}, {"radar"})
 
 
 def test_no_output_replaces_a_bag_or_a_part_of_it(scenario, capsys):
