@@ -9,7 +9,7 @@ from numdiff_ros import Differentiator
 # AIE settings that are quick to learn and stable at 20 Hz, so that the guard has no cause to step in.
 TAME = {
     "velocity": {"n_e": 4, "n_f": 8, "r_theta": 1e-2, "r_d": 1e-4, "v1": 1e-3},
-    "acceleration": {"n_e": 4, "n_f": 8, "r_theta": 1e-2},
+    "acceleration": {"n_e": 4, "n_f": 8, "r_theta": 1.0},
 }
 
 

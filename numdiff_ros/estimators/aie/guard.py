@@ -67,9 +67,11 @@ class Guard:
         steps = state.pair.steps
         is_learning = steps <= np.minimum(state.calm_from, self.pair.idle_steps + LEARNING_STEPS)
         is_off = ~(excess <= np.where(is_learning, HOPELESS_EXCESS, 1)[:, None])
-        is_restless = (excess > np.where(is_learning, CALM_EXCESS, 1)[:, None]).any(1)
+        # A large error with a small d̂ is no burst: that instance only lags, and must not be made to learn slower.
+        burst = np.minimum(excess, np.abs(state.pair.estimates) / limit)
+        is_restless = (excess > 1).any(1) | is_learning & (burst > CALM_EXCESS).any(1)
         state.calm_from = np.maximum(state.calm_from, is_restless * (steps + CALM_STEPS))
-        has_burst = is_off & ~(np.abs(state.pair.estimates) <= limit)  # else it only lags, and must not learn slower
+        has_burst = is_off & ~(burst <= 1)
         state.caution = np.minimum(state.caution * CAUTION_FACTOR**has_burst, MOST_CAUTION)
         return is_off[:, 0] | is_off[:, 1]
 
