@@ -16,6 +16,7 @@ from numdiff_ros.io.inputs import read_ego_pose
 from numdiff_ros.ros.diagnostics import diagnose
 from numdiff_ros.ros.parameters import declare_settings
 from numdiff_ros.ros.pipeline import Pipeline, input_qos, resolve_topic
+from numdiff_ros.ros.waiting import take_backlog
 from numdiff_ros.tracking.samples import NANOSECONDS
 
 DIAGNOSTICS_INTERVAL = 1.0  # s
@@ -113,11 +114,14 @@ class DifferentiatorNode(LifecycleNode):
         return min(max(fastest, slowest_allowed), fastest_allowed)
 
     def _on_ego(self, message: Odometry) -> None:
-        pose = read_ego_pose(message, self.get_clock().now().nanoseconds)
+        now_ns = self.get_clock().now().nanoseconds
+        # All that is waiting, as for the inputs; or under load, they would overtake their odometry.
+        poses = [read_ego_pose(own, now_ns) for own in (message, *take_backlog(self._ego_subscription))]
         for pipeline in self._pipelines:
-            pipeline.stream.add_ego(pose)
+            for pose in poses:
+                pipeline.stream.add_ego(pose)
             if self._settings["trigger"] == "message":
-                pipeline.drain(pose.received_ns)
+                pipeline.drain(now_ns)
 
     def _on_reset(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         count = sum(pipeline.stream.track_count for pipeline in self._pipelines)

@@ -16,13 +16,14 @@ from numdiff_ros.errors import NumdiffError
 from numdiff_ros.io.inputs import INPUT_TYPES, full_type_name, read_scan
 from numdiff_ros.io.outputs import OUTPUT_TYPES, OutputBuilder, output_suffixes
 from numdiff_ros.ros.runtime import message_class, new_message
-from numdiff_ros.ros.waiting import take_message
+from numdiff_ros.ros.waiting import take_backlog
 from numdiff_ros.settings import Settings
 from numdiff_ros.tracking.cadence import Cadence
 from numdiff_ros.tracking.estimates import Status
 from numdiff_ros.tracking.faults import Faults
 from numdiff_ros.tracking.stream import Step, Stream
 
+STALLED_READINGS = 5  # messages at one reading of the clock; two or three only raced a /clock message
 TIMED_STEPS = 100  # the diagnostics give the step time over this many
 
 
@@ -56,7 +57,7 @@ class Pipeline:
         self._subscription: Any = None
         self._publishers: dict[str, Any] = {}
         self._builder = OutputBuilder(new_message)
-        self._received_ns: int | None = None
+        self._received_ns = self._same_readings = 0
         self.reset()
         if self.type_name:
             message_class(self.type_name)
@@ -112,6 +113,7 @@ class Pipeline:
 
     def tick(self, now_ns: int) -> None:
         """Step through the queue, or else coast if the input is overdue."""
+        self._take_backlog()
         if self.drain(now_ns) or not self.news.is_overdue(now_ns, self._settings["timeout"]):
             return
         try:
@@ -164,25 +166,24 @@ class Pipeline:
         return ""
 
     def _on_message(self, message: Any) -> None:
+        self._enqueue(message)
         is_eager = self._settings["trigger"] == "message"
-        now_ns = self._enqueue(message)
         if is_eager:
-            self.drain(now_ns)
+            self.drain(self._received_ns)
         if self._take_backlog() and is_eager:
-            self.drain(self._node.get_clock().now().nanoseconds)
+            self.drain(self._received_ns)
 
-    def _take_backlog(self) -> int:
-        """Queue what else DDS holds. Taking one message a turn would hide a backlog there."""
-        limit = 2 * self._settings["queue_size"]
-        for count in range(limit):
-            if (message := take_message(self._subscription)) is None:
-                return count
+    def _take_backlog(self) -> bool:
+        """Queue what else DDS holds, where it would be neither counted as overflow nor told from silence."""
+        messages = take_backlog(self._subscription)
+        for message in messages:
             self._enqueue(message)
-        return limit
+        return bool(messages)
 
-    def _enqueue(self, message: Any) -> int:
+    def _enqueue(self, message: Any) -> None:
         now_ns = self._node.get_clock().now().nanoseconds
-        if now_ns == self._received_ns:
+        self._same_readings = self._same_readings + 1 if now_ns == self._received_ns else 1
+        if self._same_readings >= STALLED_READINGS:
             self.faults.note("clock_stalled")
         self._received_ns = now_ns
         try:
@@ -190,7 +191,6 @@ class Pipeline:
                 self.arrivals.note(time.monotonic_ns(), self._settings["timeout"])
         except Exception:
             self._note_exception()
-        return now_ns
 
     def _publish(self, step: Step) -> None:
         assert step.tracks is not None

@@ -7,6 +7,7 @@ the calls that rclpy.wait_for_message and the executor make, which are the same 
 
 from __future__ import annotations
 
+from itertools import islice
 from typing import Any
 
 from rclpy.impl.implementation_singleton import rclpy_implementation
@@ -14,11 +15,16 @@ from rclpy.node import Node
 from rclpy.subscription import Subscription
 
 
-def take_message(subscription: Subscription) -> Any | None:
+def _take_message(subscription: Subscription) -> Any | None:
     """The next message that DDS holds for a subscription, if any."""
     with subscription.handle:
         taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
     return None if taken is None else taken[0]
+
+
+def take_backlog(subscription: Subscription) -> list[Any]:
+    """The messages that DDS holds for a subscription. It stops at one history's worth, so a flood cannot hold it."""
+    return list(islice(iter(lambda: _take_message(subscription), None), subscription.qos_profile.depth))
 
 
 def run_ready_callbacks(node: Node, timeout_ns: int) -> None:
@@ -34,7 +40,7 @@ def run_ready_callbacks(node: Node, timeout_ns: int) -> None:
     wait_set.wait(timeout_ns)
     ready = wait_set.get_ready_entities("subscription")
     for subscription in subscriptions:
-        if subscription.handle.pointer in ready and (message := take_message(subscription)) is not None:
+        if subscription.handle.pointer in ready and (message := _take_message(subscription)) is not None:
             subscription.callback(message)
     for timer in timers:
         if timer.is_ready():

@@ -35,8 +35,8 @@ RULES = {
         routine=True,
     ),
     "foreign_clock": Rule(
-        "The stamps are far from the clock, so timeouts count from receipt. "
-        "For a bag, play it with --clock and set use_sim_time.",
+        "The stamps are far from the time of receipt, which does no harm: timeouts count from receipt. "
+        "To play a bag into the node, publish /clock and set use_sim_time.",
         routine=True,
     ),
     "clock_stalled": Rule(

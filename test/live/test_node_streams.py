@@ -105,6 +105,18 @@ def test_a_backlog_is_cut_to_the_newest_and_counted(peer, trigger):
     assert int(peer.diagnostics()[1]["queue_overflow"]) > 0
 
 
+def test_a_node_that_was_held_up_does_not_mistake_its_backlog_for_silence(peer):
+    node, publisher, tracks = connect(peer, True, input_reliability="reliable", timeout=0.5)
+    scans = closing(60)
+    send(peer, publisher, scans[:20])
+    node.popen.send_signal(signal.SIGSTOP)
+    send(peer, publisher, scans[20:50], interval=0.03)
+    node.popen.send_signal(signal.SIGCONT)
+    send(peer, publisher, scans[50:])
+    peer.wait(lambda: len(measured(tracks)) == 60, "every estimate")
+    np.testing.assert_allclose(velocities(tracks), run(scans).vx, rtol=1e-9)
+
+
 def test_an_exception_on_one_message_is_logged_and_counted_and_the_node_goes_on(peer):
     node, publisher, tracks = connect(peer, lead_time=5.0)
     publisher.publish(point((2**31 - 1) * SECOND, 0.0))  # five seconds later is past the last stamp that ROS 2 has
