@@ -12,9 +12,11 @@ NO_COLLISION = 1e6  # s, as in TrackState.msg
 # Of the radius: the spread of the depth at which a path meets the sphere, if it may pass anywhere across it.
 WIDEST_DEPTH_SPREAD = 0.24
 _TINY = 1e-12  # keeps divisions finite for a target that is at rest or grazes the sphere
+_ORDERS = np.arange(5.0)
+_TAYLOR = np.array([1, 1, 0.5])
 # Sums the products of (p, v, a) with each other into the coefficients of 1, t, … t⁴ in |r(t)|².
 _SQUARE = np.array(
-    [[(i + j == power) / ((1, 1, 2)[i] * (1, 1, 2)[j]) for power in range(5)] for i in range(3) for j in range(3)]
+    [[(i + j == power) * _TAYLOR[i] * _TAYLOR[j] for power in _ORDERS] for i in range(3) for j in range(3)]
 )
 
 
@@ -47,19 +49,23 @@ def _inverse_roots(coefficients: Array) -> Array:
     leading = coefficients[:, :1]
     companion = np.zeros((count, degree, degree))
     companion[:, 0] = -coefficients[:, 1:] / np.where(np.abs(leading) < _TINY, _TINY, leading)
-    companion[:, 1:, :-1] = np.eye(degree - 1)
+    companion.reshape(count, degree**2)[:, degree :: degree + 1] = 1  # below the diagonal
     return np.linalg.eigvals(companion)
+
+
+def _dot(first: Array, second: Array) -> Array:
+    return np.einsum("na,na->n", first, second)
 
 
 def _powers(time: Array) -> Array:
     """(…, 3): what p, v and a contribute to the position at `time`."""
-    return time[..., None] ** np.arange(3) * (1, 1, 0.5)
+    return time[..., None] ** _ORDERS[:3] * _TAYLOR
 
 
 def _closest_approach(mean: Array, squared_distance: Array, horizon: float) -> tuple[Array, Array]:
     """The distance is least now, at the horizon, or where its slope is zero."""
     candidates = np.zeros((len(mean), 5))
-    candidates[:, 1:4] = 1 / np.maximum(_inverse_roots(squared_distance[:, 1:] * np.arange(1, 5)).real, 1 / horizon)
+    candidates[:, 1:4] = 1 / np.maximum(_inverse_roots(squared_distance[:, 1:] * _ORDERS[1:]).real, 1 / horizon)
     candidates[:, 4] = horizon
     distances = np.sqrt(np.square(_powers(candidates) @ mean.swapaxes(1, 2)).sum(axis=2))
     nearest = np.arange(len(mean)), distances.argmin(axis=1)
@@ -68,7 +74,8 @@ def _closest_approach(mean: Array, squared_distance: Array, horizon: float) -> t
 
 def _first_contact(squared_distance: Array, radius: float, closest_time: Array) -> Array:
     """The first root of |r(t)|² = radius². A path that only grazes has none to rounding, and touches when nearest."""
-    clearance = squared_distance - radius**2 * np.eye(1, 5)
+    clearance = squared_distance.copy()
+    clearance[:, 0] -= radius**2
     inverse = _inverse_roots(clearance)
     earliest = 1 / np.where(inverse.imag == 0, inverse.real, 0).max(axis=1, initial=_TINY)
     return np.where(clearance[:, 0] <= 0, 0.0, np.minimum(earliest, closest_time))
@@ -85,16 +92,16 @@ def _contact_sigma(mean: Array, covariance: Array, time: Array, radius: float) -
     variance = np.einsum("ni,naij,nj->na", powers, covariance, powers)  # of the position at contact, by axis
     position = np.einsum("nai,ni->na", mean, powers)
     velocity = mean[..., 1] + mean[..., 2] * time[:, None]
-    speed = np.linalg.norm(velocity, axis=1) + _TINY
+    speed = np.sqrt(_dot(velocity, velocity)) + _TINY
     along = velocity / speed[:, None]
-    depth = -(position * along).sum(axis=1)
+    depth = -_dot(position, along)
     across = position + depth[:, None] * along
     depth = np.maximum(depth, _TINY)
 
     widest = (WIDEST_DEPTH_SPREAD * radius) ** 2
     slope = across / depth[:, None]
-    sloped = (slope**2 * variance).sum(axis=1)
+    sloped = _dot(slope**2, variance)
     slope *= np.sqrt(np.minimum(widest / (sloped + _TINY), 1))[:, None]
     curved = np.square((1 - along**2) * variance / depth[:, None]).sum(axis=1) / 2
-    spread = ((along - slope) ** 2 * variance).sum(axis=1) + np.minimum(curved, np.maximum(widest - sloped, 0))
+    spread = _dot((along - slope) ** 2, variance) + np.minimum(curved, np.maximum(widest - sloped, 0))
     return np.where(time > 0, np.sqrt(spread) / speed, 0.0)

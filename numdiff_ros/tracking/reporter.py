@@ -24,7 +24,7 @@ class Reporter:
 
     def stepped(self, rows: Array | slice, answer: Answer) -> Estimates:
         """`rows` at their newest sample, from the answer of the step that took it in."""
-        return self._describe(rows, self._table.stamp_ns[rows].copy(), answer)
+        return self._describe(rows, answer)
 
     def all_tracks(self, waited_ns: Array, lost: Array, ahead_ns: int) -> Estimates:
         """Every row, `waited_ns` after its newest sample."""
@@ -55,17 +55,19 @@ class Reporter:
         answer = self._bank.forecast(rows, np.maximum(reachable, 0))
         self._bank.shift(answer, np.minimum(reachable, 0)[:, None])  # the row of a late sample lies in the past
         answer.covariance[reachable != offset] += UNKNOWN_VARIANCE * np.eye(3)
-        estimates = self._describe(rows, self._table.stamp_ns[rows] + offset_ns, answer)
+        estimates = self._describe(rows, answer, offset_ns)
         estimates.status[np.abs(since_sample_ns) >= SHORTEST_INTERVAL_NS] = Status.COASTING
         if len(lost):
             estimates.status[np.isin(rows, lost)] = Status.LOST
         return estimates
 
-    def _describe(self, rows: Array | slice, stamps_ns: Array, answer: Answer) -> Estimates:
+    def _describe(self, rows: Array | slice, answer: Answer, offset_ns: Array | None = None) -> Estimates:
         table = self._table
-        age = np.maximum(stamps_ns - table.born_ns[rows], 0) / NANOSECONDS
-        sampled_for_ns = table.stamp_ns[rows] - table.born_ns[rows]
-        is_settled = (table.samples[rows] >= SETTLING_SAMPLES) & (sampled_for_ns >= SETTLING_TIME * NANOSECONDS)
+        stamps_ns = table.stamp_ns[rows].copy()
+        age = (stamps_ns - table.born_ns[rows]) / NANOSECONDS
+        is_settled = (table.samples[rows] >= SETTLING_SAMPLES) & (age >= SETTLING_TIME)
+        if offset_ns is not None:
+            stamps_ns, age = stamps_ns + offset_ns, np.maximum(age + offset_ns / NANOSECONDS, 0)
         if answer.flags is not None:
             is_settled &= answer.flags & SETTLING == 0
         if answer.delay is not None:

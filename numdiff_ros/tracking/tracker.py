@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -124,7 +125,7 @@ class Tracker:
             SHORTEST_INTERVAL_NS <= interval_ns <= min(self._timeout_ns, UNEVEN_RATIO * period_ns)
             and scan.frame_id == frame
             and scan.ids == self._table.ids
-            and np.abs(scan.positions).max() < LARGEST_POSITION
+            and np.vdot(scan.positions, scan.positions) < LARGEST_POSITION**2
         )
         return interval_ns if is_usual else 0
 
@@ -302,4 +303,5 @@ class Tracker:
 
 
 def _is_finite(answer: Answer) -> bool:
-    return bool(np.isfinite(answer.mean.sum() + answer.covariance.sum()))
+    """A dot product is the cheapest pass that NumPy has. It may overflow, which costs only a closer look."""
+    return math.isfinite(np.vdot(answer.mean, answer.mean) + np.vdot(answer.covariance, answer.covariance))
