@@ -46,16 +46,14 @@ def run(arguments: argparse.Namespace) -> int:
     storage = output_format(arguments.record, None) if arguments.record else ""
     if storage == "csv":
         raise NumdiffError("--record writes a bag; for a CSV file, use 'numdiff estimate'")
-    import rclpy  # only now, so that --help works with no ROS
-
-    from numdiff_ros.ros.player import Player, run_beside
-    from numdiff_ros.ros.runtime import ros_context
+    from numdiff_ros.ros.player import Player, run_beside  # only now, so that --help works with no ROS
+    from numdiff_ros.ros.runtime import Node, ros_context
 
     wanted = Wanted(arguments.topic, host=True, host_topic=arguments.odometry_topic)
     recording = open_source(arguments.input, arguments, wanted, Notes(arguments.input))
     with ExitStack() as stack:
         stop = stack.enter_context(ros_context(arguments.ros_args))
-        node = rclpy.create_node("numdiff_player")
+        node = Node("numdiff_player")
         player = Player(node, recording, stop, arguments.topic or "position", arguments.odometry_topic or "odom")
         recorder = None
         if storage:
