@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,15 +18,14 @@ from numdiff_ros.estimators.base import (
     Reading,
     extrapolate,
 )
+from numdiff_ros.estimators.robust.arithmetic import ONE, constant, total
 from numdiff_ros.estimators.robust.fit import Fit
-from numdiff_ros.estimators.robust.hypotheses import Hypotheses, Mixture
+from numdiff_ros.estimators.robust.hypotheses import Hypotheses, Innovation, Mixture
 from numdiff_ros.estimators.robust.input_estimator import InputEstimator, InputMemory
 from numdiff_ros.estimators.robust.misses import Misses, Verdict
-from numdiff_ros.estimators.robust.model import JERK, VELOCITY, Model, Step
+from numdiff_ros.estimators.robust.model import ACCELERATION, JERK, VELOCITY, Model
 from numdiff_ros.estimators.robust.noise import LOG_VARIANCE, NoiseClues, learn_noise, outlier_chance
 from numdiff_ros.estimators.robust.presets import PRESETS
-
-COVARIANCE_MARGIN = 1.2  # no hypothesis is quite right; with this, 95 % intervals hold about 95 % of the errors
 
 
 class RobustState(ChannelState):
@@ -46,19 +44,15 @@ class RobustState(ChannelState):
         self.doubt = np.zeros((3, count))  # variance of position, velocity and acceleration beyond the mixture's
 
 
-@functools.cache
-def _model(preset: str) -> Model:
-    return Model(PRESETS[preset])
-
-
 class RobustAieAse(Estimator[RobustState]):
     """Adaptive input and state estimation with nothing to tune."""
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
-        self._model = _model(settings["preset"])
+        self._model = Model(PRESETS[settings["preset"]])
         self._input_estimator = InputEstimator(self._model)
         self._estimates_input = settings["robust.input_estimator"]
         self._total_noise_ratio = 1 + self._model.bias_ratio[:, 0]
+        self._half_margin = constant(self._model.preset.covariance_margin / 2)
         self.hypothesis_count = len(self._model.motions)
 
     def start(self, position: Array, variance: Array | None, velocity: Array) -> RobustState:
@@ -72,90 +66,94 @@ class RobustAieAse(Estimator[RobustState]):
         step = self._model.over(interval)
         hypotheses = state.mixture.mix(step.switching)
 
-        state.clues.watch_grid(position)
+        slip = state.clues.watch_grid(interval, position)
+        if slip is not None:
+            hypotheses.loosen_position(slip)
         if variance is not None:
             state.clues.follow_hint(hypotheses.noise, variance)
         noise_variance = state.clues.variance(hypotheses.noise)
 
-        transition, applied = self._transition(state, step)
-        driven_weight = self._input_estimator.advance(state.inputs, step, transition, applied, hypotheses)
+        feedback = self._input_estimator.feedback(state.inputs, step)
+        transition = self._input_estimator.drive(step, feedback)
+        driven_weight = self._input_estimator.advance(state.inputs, step, feedback, transition, hypotheses)
         hypotheses.predict(step, transition, noise_variance)
 
         innovation = hypotheses.compare(position, noise_variance)
-        residual = np.add.reduce(hypotheses.weight * innovation.residual)
-        residual_variance = np.add.reduce(hypotheses.weight * innovation.variance)
-        surprise = residual * residual / residual_variance
-        change, scatter = state.fit.record(interval, residual, surprise)
-        verdict = state.misses.judge(interval, residual, change, surprise)
-
-        ignored = None if verdict is None else verdict.displaced
-        correction = hypotheses.correct(innovation, noise_variance, outlier_chance(hypotheses.noise), ignored)
-        learn_noise(
-            hypotheses.noise, noise_variance, step, correction, scatter if ignored is None else scatter * ~ignored
+        residual = total(hypotheses.weight * innovation.residual)
+        residual_variance = total(hypotheses.weight * innovation.variance)
+        sigma = np.sqrt(residual_variance)
+        verdict = state.misses.judge(interval, residual, sigma)
+        in_run, ignored = (None, None) if verdict is None else (verdict.agreeing, verdict.displaced)
+        scattered = state.fit.record(
+            step.averaging_rate, interval, residual / sigma, state.mixture.mean[ACCELERATION], in_run
         )
+
+        correction = hypotheses.correct(innovation, noise_variance, outlier_chance(hypotheses.noise), ignored)
+        noise_growth = learn_noise(hypotheses.noise, noise_variance, step, correction, scattered)
+        hypotheses.distrust_past(noise_growth, state.misses.samples)
         if self._estimates_input:
             self._input_estimator.learn(state.inputs, driven_weight, innovation, correction)
             self._input_estimator.forget(state.inputs, step, hypotheses.weight)
-
-        flags = None
-        state.doubt.fill(0)
-        if verdict is not None:
-            hypotheses.shift(innovation, verdict.shifted)
-            state.fit.residual = residual * ~verdict.shifted
-            state.doubt[:2] = verdict.doubt
-            discounted = np.add.reduce(hypotheses.weight * correction.trust) < 0.5
-            flags = WILD * (verdict.lone & discounted) | JUMP * verdict.jumped | DIVERGED * verdict.lost
         state.noise_variance = self._total_noise_ratio.dot(hypotheses.weight * noise_variance)
+
+        state.doubt.fill(0)
+        flags = None if verdict is None else _carry_out(verdict, state, hypotheses, innovation, correction.trust)
         state.mixture = Mixture(hypotheses)
         if verdict is not None and verdict.lost.any():
             self._restart(state, verdict, position, variance)
+        return self._report(state, residual_variance, flags)
 
-        covariance = _stated_covariance(state.mixture)
-        missed = state.fit.missed_motion(covariance[:, VELOCITY, VELOCITY], residual_variance)
+    def forecast(self, state: RobustState, horizon: Array) -> Reading:
+        step = self._model.over(horizon)
+        hypotheses = state.mixture.mix(step.switching)
+        transition = self._input_estimator.drive(step, self._input_estimator.feedback(state.inputs, step))
+        hypotheses.predict(step, transition, state.clues.variance(hypotheses.noise))
+        mixture = Mixture(hypotheses)
+        # The hypotheses think a hard brake unlikely at any one moment. With no sample to check, allow for it anyway.
+        _, unseen = extrapolate(np.zeros((len(horizon), 3)), _diagonal(state.doubt), horizon)
+        return _reading(state, mixture, self._covariance(mixture, state.fit.correlation()) + unseen, None)
+
+    def _report(self, state: RobustState, residual_variance: Array, flags: Array | None) -> Reading:
+        """The answer after a step, widened by any motion that the hypotheses miss."""
+        correlation = state.fit.correlation()
+        covariance = self._covariance(state.mixture, correlation)
+        missed = state.fit.missed_motion(
+            correlation, covariance, residual_variance, self._model.preset.largest_acceleration
+        )
         if missed is not None:
             state.doubt += missed
             flags = TOO_FAST * (missed[VELOCITY] > 0) | (0 if flags is None else flags)
         if flags is not None:
             covariance += _diagonal(state.doubt)
             flags = flags if flags.any() else None
-        return Reading(
-            state.mixture.mean[:JERK].T.copy(),
-            covariance,
-            state.noise_variance.copy(),
-            state.fit.consistency.copy(),
-            flags,
-        )
+        return _reading(state, state.mixture, covariance, flags)
 
-    def forecast(self, state: RobustState, horizon: Array) -> Reading:
-        step = self._model.over(horizon)
-        hypotheses = state.mixture.mix(step.switching)
-        hypotheses.predict(step, self._transition(state, step)[0], state.clues.variance(hypotheses.noise))
-        mixture = Mixture(hypotheses)
-        # The hypotheses think a hard brake unlikely at any one moment. With no sample to check, allow for it anyway.
-        _, unseen = extrapolate(np.zeros((len(horizon), 3)), _diagonal(state.doubt), horizon)
-        covariance = _stated_covariance(mixture) + unseen
-        return Reading(mixture.mean[:JERK].T, covariance, state.noise_variance.copy(), state.fit.consistency.copy())
-
-    def _transition(self, state: RobustState, step: Step) -> tuple[Array, Array]:
-        """A for each hypothesis and channel, with the estimated input in it; and the θ that it holds."""
-        transition = np.empty((*step.transition.shape[:-1], len(state.noise_variance)))
-        transition[...] = step.transition
-        return transition, self._input_estimator.drive(state.inputs, step, transition)
+    def _covariance(self, mixture: Mixture, correlation: Array) -> Array:
+        """(n, 3, 3), exactly symmetric. Residuals correlated by ρ are worth (1 − ρ) / (1 + ρ) of white ones."""
+        half = (mixture.covariance() * (self._half_margin * (ONE + correlation) / (ONE - correlation))).T
+        return half + half.swapaxes(1, 2)
 
     def _restart(self, state: RobustState, verdict: Verdict, position: Array, variance: Array | None) -> None:
         """Start the lost channels afresh at this sample, with the velocity that their misses point to."""
         lost = np.flatnonzero(verdict.lost)
         velocity = state.mixture.mean[VELOCITY, lost] + verdict.slope[lost]
-        fresh = self.start(position[lost], None if variance is None else variance[lost], velocity)
-        # A motion that keeps shaking the filter off must still come to be seen as too fast.
-        fresh.fit.averages = state.fit.averages[:, lost]
-        state.put(lost, fresh)
+        state.put(lost, self.start(position[lost], None if variance is None else variance[lost], velocity))
 
 
-def _stated_covariance(mixture: Mixture) -> Array:
-    """(n, 3, 3), exactly symmetric."""
-    covariance = mixture.covariance().T
-    return (covariance + covariance.swapaxes(1, 2)) * (COVARIANCE_MARGIN / 2)
+def _carry_out(
+    verdict: Verdict, state: RobustState, hypotheses: Hypotheses, innovation: Innovation, trust: Array
+) -> Array:
+    """Shift what has moved for good, and note the doubt about the rest. Returns the flags."""
+    hypotheses.shift(innovation, verdict.shifted)
+    state.doubt[:2] = verdict.doubt
+    discounted = total(hypotheses.weight * trust) < 0.5
+    return WILD * (verdict.lone & discounted) | JUMP * verdict.jumped | DIVERGED * (verdict.lost & ~verdict.jumped)
+
+
+def _reading(state: RobustState, mixture: Mixture, covariance: Array, flags: Array | None) -> Reading:
+    """With copies, since a restart writes into the state."""
+    mean = mixture.mean[:JERK].T.copy()
+    return Reading(mean, covariance, state.noise_variance.copy(), state.fit.consistency.copy(), flags)
 
 
 def _diagonal(variances: Array) -> Array:

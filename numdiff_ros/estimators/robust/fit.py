@@ -1,7 +1,7 @@
 """Watches the blended residual for motion that the hypotheses do not follow.
 
-The noise estimate swallows such motion, so the size of the residual looks right. Its shape does not: successive changes
-of white noise are correlated by −1/2, those of a wandering bias by 0 at most, and those of a motion by nearly 1.
+The noise estimate swallows such motion, so the size of the residual looks right. Its shape does not: a filter whose
+model is right leaves white residuals, even if the sensor's errors are correlated, and missed motion leaves smooth ones.
 """
 
 from __future__ import annotations
@@ -9,12 +9,17 @@ from __future__ import annotations
 import numpy as np
 
 from numdiff_ros.estimators.base import Array, ChannelState
+from numdiff_ros.estimators.robust.arithmetic import ZERO, constant, limit
+from numdiff_ros.estimators.robust.model import VELOCITY
 
-AVERAGING_RATE = 0.03  # a sample: chance then moves a correlation by about 0.12
-LARGEST_SURPRISE = 16.0  # z² / S is cut off here, so that one wild point does not fill the averages
-SMOOTH_CORRELATION = 0.4  # above what a tracker's own smoothing gives its errors
-SLOWEST_MISSED_SPEED = 0.2  # m/s: less is not worth a warning
-MISSED_VARIANCE_RATIO = 4.0  # of the unfollowed velocity's variance to the excess that is measured, noise allowed for
+SCORE_RANGE = constant(-4), constant(4)  # z / √S is cut off here, so that one wild point does not fill the averages
+REPEATED_MISS = constant(6.0)  # the product of two scores in a row that are both far out, on the same side
+QUIET_CONSISTENCY = constant(0.1)  # residuals well below this mean z² / S are too small for their shape to matter
+STRAINED_CORRELATION = constant(0.3)  # too much lag, if the motion is also more violent than the preset expects
+STRAINED_WIDENING = 2.0  # the variance that is then added, over the stated one
+TOO_FAST_CORRELATION = 0.7  # above what a manoeuvre's lag or a tracker's own smoothing leaves
+MISSED_SHARE = 0.5  # of residual / interval: the velocity that goes unfollowed (0.4 to 0.6 on tones)
+SLOWEST_MISSED_SPEED = 0.5  # m/s: less is not worth a warning
 
 
 class Fit(ChannelState):
@@ -23,10 +28,9 @@ class Fit(ChannelState):
     channel_axis = -1
 
     def __init__(self, count: int) -> None:
-        self.residual = np.zeros(count)
-        self.limited = np.zeros(count)  # the residual, cut off
-        self.limited_change = np.zeros(count)
-        self.averages = np.zeros((3, count))  # z² / S; the smooth excess of the change, m²; the interval, s
+        self.score = np.zeros(count)  # the last z / √S
+        # Of the score's square, its product with the one before, the interval, and the acceleration's square.
+        self.averages = np.zeros((4, count))
         self.averages[0] = 1
 
     @property
@@ -34,30 +38,45 @@ class Fit(ChannelState):
         """(n,): the recent mean of z² / S."""
         return self.averages[0]
 
-    def record(self, interval: float | Array, residual: Array, surprise: Array) -> tuple[Array, Array]:
-        """Take in a residual. Returns its change, and its scatter: 0 if it repeats the last, up to 1 if unrelated."""
-        change = residual - self.residual
-        scatter = np.minimum(change / (np.hypot(residual, self.residual) + 1e-12), 1)
-        scatter = np.minimum(scatter * scatter, 1)
-        kept = LARGEST_SURPRISE / np.maximum(surprise, LARGEST_SURPRISE)
-        limited = residual * np.sqrt(kept)
-        limited_change = limited - self.limited
-        newest = np.empty_like(self.averages)
-        newest[0] = surprise * kept
-        newest[1] = limited_change * (self.limited_change - SMOOTH_CORRELATION * limited_change)
-        newest[2] = interval
-        self.averages = self.averages + AVERAGING_RATE * (newest - self.averages)
-        self.residual, self.limited, self.limited_change = residual, limited, limited_change
-        return change, scatter
+    def record(
+        self, rate: Array, interval: float | Array, score: Array, acceleration: Array, in_run: Array | None
+    ) -> Array:
+        """Take in z / √S. Returns where it is scattered like noise, and no repeat of the last miss.
 
-    def missed_motion(self, velocity_variance: Array, residual_variance: Array) -> Array | None:
+        Channels `in_run` count as a perfect fit: their misses have an explanation, and their own warning.
+        """
+        score = limit(score, *SCORE_RANGE)
+        if in_run is not None:
+            score[in_run] = 0
+        newest = np.empty_like(self.averages)
+        newest[0] = score * score
+        newest[1] = product = score * self.score
+        newest[2] = interval
+        newest[3] = acceleration * acceleration
+        self.averages += rate * (newest - self.averages)
+        self.score = score
+        scattered = product < REPEATED_MISS
+        return scattered if in_run is None else scattered & ~in_run
+
+    def correlation(self) -> Array:
+        """(n,): ρ of successive residuals, from 0 to below 1."""
+        return np.maximum(self.averages[1] / (self.averages[0] + QUIET_CONSISTENCY), ZERO)
+
+    def missed_motion(
+        self, correlation: Array, covariance: Array, residual_variance: Array, largest_acceleration: float
+    ) -> Array | None:
         """(3, n): the variance of the position, velocity and acceleration that go unfollowed; None if none do."""
-        _, excess, interval = self.averages
-        if not np.count_nonzero(excess > 0):
+        lagging = correlation > STRAINED_CORRELATION
+        if not np.count_nonzero(lagging):
             return None
-        velocity = MISSED_VARIANCE_RATIO * excess / interval**2
-        velocity *= velocity > np.maximum(velocity_variance, SLOWEST_MISSED_SPEED**2)
-        if not velocity.any():
+        _, product, interval, squared_acceleration = self.averages
+        strained = lagging & (squared_acceleration > largest_acceleration**2)
+        smooth = correlation > TOO_FAST_CORRELATION
+        if not (strained.any() or smooth.any()):
             return None
+        stated = covariance.diagonal(0, 1, 2).T
+        velocity = product * residual_variance * (MISSED_SHARE / np.where(smooth, interval, 1)) ** 2
+        missed = smooth & (velocity > np.maximum(stated[VELOCITY], SLOWEST_MISSED_SPEED**2))
         # In an oscillation each derivative is larger than the one before by the same factor.
-        return np.array([residual_variance * (velocity > 0), velocity, velocity**2 / residual_variance])
+        oscillation = np.array([residual_variance, velocity, velocity**2 / residual_variance])
+        return missed * oscillation + strained * STRAINED_WIDENING * stated

@@ -7,14 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from numdiff_ros.estimators.base import Array, ChannelState
+from numdiff_ros.estimators.robust.arithmetic import ONE, constant, product, total, totals
 from numdiff_ros.estimators.robust.model import ACCELERATION, BIAS, JERK, POSITION, SIZE, VELOCITY, Model, Step
 
 START_VELOCITY_SIGMA = 32.0  # m/s: oncoming traffic at 60 m/s lies within two of these
-DEGREES_OF_FREEDOM = 12.0  # of the Student-t that scores a good sample, so that no single one decides too much
-OUTLIER_SPREAD = 70.0  # the squared scale of an outlier's Cauchy distribution, in noise variances
-OUTLIER_DENSITY = 0.8  # the peak of that distribution over that of the Student-t, at equal scales
-# After a long gap the forecast's variance dwarfs the noise; this share of it is added so that rounding cannot win.
-ROUNDING_MARGIN = 1e-10
+DEGREES_OF_FREEDOM = constant(
+    12.0
+)  # of the Student-t that scores a good sample, so that no single one decides too much
+OUTLIER_SPREAD = constant(30.0)  # the squared scale of an outlier's Cauchy distribution, in noise variances
+OUTLIER_DENSITY = constant(0.8)  # the peak of that distribution over that of the Student-t, at equal scales
+# After a long gap the forecast's variance dwarfs the noise. This factor on it keeps rounding from turning P negative.
+ROUNDING_MARGIN = constant(1 + 1e-10)
+YOUNG_SAMPLES = constant(20)  # by then, a rise of the noise estimate is news about the sensor and not about the guess
+_STUDENT_POWER = constant((DEGREES_OF_FREEDOM.item() + 1) / 2)
 
 # Everything that a hypothesis knows is packed into the rows of one array, so that one product mixes it all.
 _COVARIANCE = slice(0, SIZE * SIZE)
@@ -78,7 +83,7 @@ class Hypotheses:
         """Set a sample against each forecast."""
         covariance = self.covariance
         column = covariance[:, POSITION] + covariance[:, BIAS]
-        variance = (column[POSITION] + column[BIAS]) * (1 + ROUNDING_MARGIN) + noise_variance
+        variance = (column[POSITION] + column[BIAS]) * ROUNDING_MARGIN + noise_variance
         residual = position - self.mean[POSITION] - self.mean[BIAS]
         return Innovation(residual, variance, column, covariance[POSITION] + covariance[BIAS])
 
@@ -93,26 +98,37 @@ class Hypotheses:
         residual, variance, column, row = innovation
         squared = residual * residual
         surprise = squared / variance
-        good = (1 - outlier_chance) * (DEGREES_OF_FREEDOM / (DEGREES_OF_FREEDOM + surprise)) ** (
-            (DEGREES_OF_FREEDOM + 1) / 2
-        )
-        good /= np.sqrt(variance)
+        student = (DEGREES_OF_FREEDOM / (DEGREES_OF_FREEDOM + surprise)) ** _STUDENT_POWER
+        good = (ONE - outlier_chance) * student / np.sqrt(variance)
         spread = variance + OUTLIER_SPREAD * noise_variance
         likelihood = good + OUTLIER_DENSITY * outlier_chance * np.sqrt(spread) / (spread + squared)
         if ignored is not None:
             good[:, ignored], likelihood[:, ignored] = 0, 1
         trust = good / likelihood
         self.weight *= likelihood
-        self.weight /= np.add.reduce(self.weight)
+        self.weight /= total(self.weight)
         gain = column * (trust / variance)
         self.mean += gain * residual
-        self.covariance -= gain[:, None] * (row * (1 - (1 - trust) * surprise))
+        self.covariance -= gain[:, None] * (row * (ONE - (ONE - trust) * surprise))
         return Correction(trust, surprise, gain)
+
+    def loosen_position(self, variance: Array) -> None:
+        """Allow the position to have moved with no velocity behind it."""
+        self.covariance[POSITION, POSITION] += variance
+
+    def distrust_past(self, noise_growth: Array, samples: Array) -> None:
+        """In a young track, more noise than was thought means that the samples so far were trusted too much."""
+        if not np.count_nonzero(samples < YOUNG_SAMPLES):
+            return
+        share = np.maximum(1 - samples / YOUNG_SAMPLES, 0) ** 2
+        scale = np.ones_like(self.mean)
+        scale[[POSITION, VELOCITY, BIAS]] = np.maximum(noise_growth, 1) ** (share / 2)
+        self.covariance *= scale[:, None] * scale
 
     def shift(self, innovation: Innovation, channels: Array) -> None:
         """Move the position of some channels onto the sample, and leave its derivatives alone."""
         self.mean[POSITION] += innovation.residual * channels
-        self.covariance[POSITION, POSITION] += innovation.variance * channels
+        self.loosen_position(innovation.variance * channels)
 
 
 class Mixture(ChannelState):
@@ -134,14 +150,11 @@ class Mixture(ChannelState):
 
     def covariance(self) -> Array:
         """(3, 3, n) of position, velocity and acceleration, with the spread between the hypotheses."""
-        return np.add.reduce(self.moments[_COVARIANCE], axis=1).reshape(SIZE, SIZE, -1)[:JERK, :JERK]
+        return totals(self.moments[: JERK * SIZE]).reshape(JERK, SIZE, -1)[:, :JERK]
 
     def mix(self, switching: Array) -> Hypotheses:
         """Start each hypothesis from the blend of those that may have turned into it."""
-        if switching.shape[-1] == 1:
-            packed = switching[..., 0] @ self.moments
-        else:
-            packed = np.einsum("ghn,fhn->fgn", switching, self.moments)
+        packed = product(switching, self.moments)
         weight = packed[_WEIGHT].copy()
         packed /= weight
         mixed = Hypotheses(packed, weight)

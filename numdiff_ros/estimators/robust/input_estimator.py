@@ -10,10 +10,13 @@ from __future__ import annotations
 import numpy as np
 
 from numdiff_ros.estimators.base import Array, ChannelState
+from numdiff_ros.estimators.robust.arithmetic import constant, limit, product, total
 from numdiff_ros.estimators.robust.hypotheses import Correction, Hypotheses, Innovation
 from numdiff_ros.estimators.robust.model import BIAS, POSITION, REGRESSORS, SIZE, Model, Step, stable_coefficients
 
-RESIDUAL_WEIGHT = 1.5  # R_z times S. Above 1, since the driven filters' S allows for more motion than they see.
+RESIDUAL_WEIGHT = constant(
+    1.5
+)  # R_z times S. Above 1, since the driven filters' S allows for more motion than they see.
 
 
 class InputMemory(ChannelState):
@@ -24,7 +27,7 @@ class InputMemory(ChannelState):
     def __init__(self, prior: Array, count: int) -> None:
         self.coefficients = np.zeros((2, count))  # θ
         self.covariance = np.repeat(prior[..., None], count, axis=-1)  # (2, 2, n), of θ
-        self.response = np.zeros((SIZE, 3, count))  # the state of the filter G_f, for both of Φ and for d̂
+        self.response = np.zeros((3, SIZE, count))  # the state of the filter G_f, fed with each of Φ, and with d̂
 
 
 class InputEstimator:
@@ -33,6 +36,9 @@ class InputEstimator:
     def __init__(self, model: Model) -> None:
         preset = model.preset
         self._driven = model.driven
+        placement = np.zeros((SIZE, SIZE, len(model.motions), SIZE * 2))
+        placement[:, REGRESSORS, model.driven] = np.eye(SIZE * 2).reshape(SIZE, 2, 1, -1)
+        self._placement = placement.reshape(-1, SIZE * 2)
         self._prior = np.diag(preset.coefficient_variances)
         paces = np.array([motion.pace for motion in model.motions])
         self._priors = self._prior.reshape(4, 1) * paces ** np.array([[2], [0], [0], [1]])
@@ -43,39 +49,46 @@ class InputEstimator:
         """θ = 0, for `count` channels."""
         return InputMemory(self._prior, count)
 
-    def drive(self, memory: InputMemory, step: Step, transition: Array) -> Array:
-        """Add the input to the driven hypotheses' `transition`. Returns the θ in use, which a long interval limits."""
-        applied = np.minimum(np.maximum(memory.coefficients, step.lowest_coefficients), step.highest_coefficients)
-        transition[:, REGRESSORS, self._driven] += np.einsum("kijn,kn->ijn", step.input_effect, applied)[:, :, None]
-        return applied
+    def feedback(self, memory: InputMemory, step: Step) -> Array:
+        """(5, 2, n): what the input adds to the columns of a and j in A. A long interval limits the θ in use."""
+        applied = limit(memory.coefficients, step.lowest_coefficients, step.highest_coefficients)
+        return product(step.feedback_effect, applied).reshape(SIZE, 2, -1)
 
-    def advance(self, memory: InputMemory, step: Step, transition: Array, applied: Array, mixed: Hypotheses) -> Array:
+    def drive(self, step: Step, feedback: Array) -> Array:
+        """(5, 5, H, n): A of every hypothesis, with the input in those that it drives."""
+        count = feedback.shape[-1]
+        transition = self._placement.dot(feedback.reshape(-1, count)).reshape(SIZE, SIZE, -1, count)
+        transition += step.transition
+        return transition
+
+    def advance(self, memory: InputMemory, step: Step, feedback: Array, transition: Array, mixed: Hypotheses) -> Array:
         """Feed Φ and d̂ into G_f. Returns the weights of the driven hypotheses among themselves."""
         weight = mixed.weight[self._driven]
-        weight = weight / np.add.reduce(weight)
+        weight = weight / total(weight)
         regressor = np.einsum("jhn,hn->jn", mixed.mean[REGRESSORS, self._driven], weight)
-        inputs = np.einsum("kijn,jn->ikn", step.input_effect, regressor)
-        memory.response = np.einsum("ijn,jkn->ikn", transition[:, :, self._driven.start], memory.response)
-        memory.response[:, :2] += inputs
-        memory.response[:, 2] += np.einsum("ikn,kn->in", inputs, applied)
+        response = np.einsum("ijn,kjn->kin", transition[:, :, self._driven.start], memory.response)
+        response[:2] += product(step.regressor_effect, regressor).reshape(2, SIZE, -1)
+        response[2] += np.einsum("ijn,jn->in", feedback, regressor)
+        memory.response = response
         return weight
 
     def learn(self, memory: InputMemory, weight: Array, innovation: Innovation, correction: Correction) -> None:
         """One RLS step on (z + d̂_f − Φ_f θ)²: the residual that θ would have left, had it been in use all along."""
-        each = np.concatenate([(innovation.residual, innovation.variance, correction.trust), correction.gain])
+        each = np.concatenate(
+            [innovation.residual[None], innovation.variance[None], correction.trust[None], correction.gain]
+        )
         blended = np.einsum("fhn,hn->fn", each[:, self._driven], weight)
         residual, variance, trust, gain = blended[0], blended[1], blended[2], blended[3:]
-        filtered = memory.response[POSITION] + memory.response[BIAS]
-        memory.response -= gain[:, None] * filtered
+        filtered = memory.response[:, POSITION] + memory.response[:, BIAS]
+        memory.response -= filtered[:, None] * gain
         regressor, filtered_input = filtered[:2], filtered[2]
 
-        retrospective = residual + filtered_input - np.add.reduce(regressor * memory.coefficients)
-        cross = np.add.reduce(memory.covariance * regressor[:, None])
+        retrospective = residual + filtered_input - total(regressor * memory.coefficients)
+        cross = np.einsum("ijn,in->jn", memory.covariance, regressor)
         strength = RESIDUAL_WEIGHT * trust
-        learning_gain = cross * (strength / (variance + strength * np.add.reduce(cross * regressor)))
+        learning_gain = cross * (strength / (variance + strength * total(cross * regressor)))
         memory.covariance -= learning_gain[:, None] * cross
-        learned = memory.coefficients + learning_gain * retrospective
-        memory.coefficients = np.minimum(np.maximum(learned, self._lowest), self._highest)
+        memory.coefficients = limit(memory.coefficients + learning_gain * retrospective, self._lowest, self._highest)
 
     def forget(self, memory: InputMemory, step: Step, weight: Array) -> None:
         """Relax θ's covariance towards the prior for this pace. A forgetting factor would wind it up at rest."""

@@ -7,7 +7,6 @@ Arrays keep hypotheses (H) and channels (n) on their last two axes, where NumPy'
 from __future__ import annotations
 
 import bisect
-import functools
 import itertools
 from typing import NamedTuple
 
@@ -20,14 +19,16 @@ SIZE = 5
 POSITION, VELOCITY, ACCELERATION, JERK, BIAS = range(SIZE)
 REGRESSORS = slice(ACCELERATION, JERK + 1)
 
-BIAS_TIME = 0.5  # s: a detector repeats its error while it sees the target from the same side
-NOISE_MEMORY = 4.5  # s: noise changes with range and aspect about this fast
+BIAS_TIME = 0.45  # s: a detector repeats its error while it sees the target from the same side
+NOISE_MEMORY = 7.0  # s: noise changes with range and aspect about this fast
+# The residual's statistics look back over both of these: longer than a manoeuvre's lag, and enough to beat chance.
+AVERAGING_TIME, AVERAGED_SAMPLES = 0.7, 25
 # rad². The transition is linear in θ, which holds only while stiffness · interval² stays below about this.
 LARGEST_PHASE_SQUARED = 1.5
 
-# Every matrix is tabulated at intervals 4 % apart and interpolated: exact enough, and cheap for jittered stamps.
-_KNOTS_AN_OCTAVE = 16
-_FIRST_OCTAVE, _LAST_OCTAVE = -13, 12  # 0.1 ms to 2.2 hours
+# Every matrix is tabulated at intervals 9 % apart and interpolated: exact enough, and cheap for jittered stamps.
+_KNOTS_AN_OCTAVE = 8
+_FIRST_OCTAVE, _LAST_OCTAVE = -13, 12  # 0.1 ms to two hours
 _SEED_OCTAVE = -40  # so short that a first-order step is exact to rounding
 
 
@@ -38,10 +39,13 @@ class Step(NamedTuple):
     transition: Array  # (5, 5, H, ·), with no estimated input
     motion_noise: Array  # (5, 5, H, ·)
     bias_renewal: Array  # (H, ·): the variance that the bias gains, over the variance of the white noise
-    input_effect: Array  # (2, 5, 2, ·): ∂transition/∂θ of the driven hypotheses; only the columns of a and j
+    # ∂A/∂θ of the driven hypotheses. Only its columns of a and j are not zero, and it is kept in two arrangements.
+    feedback_effect: Array  # (5 · 2, 2, ·): times θ, it gives what those columns gain
+    regressor_effect: Array  # (2 · 5, 2, ·): times Φ, it gives what each unit of θ adds to the state
     lowest_coefficients: Array  # (2, ·)
     highest_coefficients: Array  # (2, ·)
     coefficient_fading: Array  # (·,): the share of the certainty about θ that is lost
+    averaging_rate: Array  # (·,): the weight of this sample in the statistics of the residual
     noise_keeping: Array  # (·,): the share of the evidence on the noise that is kept
 
 
@@ -66,19 +70,21 @@ class Model:
         self._knots = knots.tolist()
         self._table = np.hstack([part.reshape(len(knots), -1) for part in parts])
         self._slopes = np.diff(self._table, axis=0) / np.diff(knots)[:, None]
-        self._shared_step = functools.lru_cache(maxsize=8)(self._interpolate)
+        self._shared_row = np.empty(self._table.shape[1])
+        self._shared_step = self._unpack(self._shared_row)
+        self._shared_interval = -1.0
 
     def over(self, interval: float | Array) -> Step:
-        """The model over `interval` seconds, one for all channels or (n,)."""
-        if not isinstance(interval, np.ndarray):
-            return self._shared_step(interval)
-        distinct, which = np.unique(interval, return_inverse=True)
-        if len(distinct) == 1:
-            return self._shared_step(distinct.item())
-        return self._unpack(np.column_stack([self._row(each) for each in distinct.tolist()]).take(which, axis=1))
-
-    def _interpolate(self, interval: float) -> Step:
-        return self._unpack(self._row(interval))
+        """The model over `interval` seconds, one for all channels or (n,). The next call may overwrite it."""
+        if isinstance(interval, np.ndarray):
+            distinct, which = np.unique(interval, return_inverse=True)
+            if len(distinct) > 1:
+                rows = np.column_stack([self._row(each) for each in distinct.tolist()])
+                return self._unpack(rows.take(which, axis=1))
+            interval = float(distinct[0])
+        if interval != self._shared_interval:
+            self._shared_interval, self._shared_row[:] = interval, self._row(interval)
+        return self._shared_step
 
     def _row(self, interval: float) -> Array:
         interval = min(interval, self._knots[-2])
@@ -99,6 +105,7 @@ class Model:
         drifts = np.array([_drift(motion.dynamics or preset.driven) for motion in self.motions])
         densities = np.array([np.diag([0, 0, motion.jerk_density, motion.snap_density, 0]) for motion in self.motions])
         transition, motion_noise = _discretise(drifts, densities)
+        effect = _input_effect(preset.driven)
         seconds = np.maximum(knots, knots[1])[:, None]
         reach = np.hstack([LARGEST_PHASE_SQUARED / seconds**2, 1 / seconds])
         return Step(
@@ -106,10 +113,12 @@ class Model:
             transition=np.moveaxis(transition, 1, -1),
             motion_noise=np.moveaxis(motion_noise, 1, -1),
             bias_renewal=-np.expm1(-2 * knots[:, None] / BIAS_TIME) * self.bias_ratio.T,
-            input_effect=_input_effect(preset.driven),
+            feedback_effect=effect.transpose(0, 2, 3, 1).reshape(len(knots), -1, 2),
+            regressor_effect=effect.reshape(len(knots), -1, 2),
             lowest_coefficients=-np.minimum(reach, preset.coefficient_limits),
             highest_coefficients=np.minimum(reach, stable_coefficients(preset.driven)),
             coefficient_fading=-np.expm1(-knots / preset.coefficient_memory),
+            averaging_rate=np.minimum(knots / AVERAGING_TIME, 1 / AVERAGED_SAMPLES),
             noise_keeping=np.exp(-knots / NOISE_MEMORY),
         )
 
@@ -130,7 +139,7 @@ def _drift(dynamics: Dynamics) -> Array:
 def _switching_rates(preset: Preset) -> Array:
     """The generator of the chain of hypotheses, (to, from). Motion and sensor switch independently."""
     motions, sensors = preset.motions, preset.sensors
-    motion_rates = np.outer([motion.entry_rate for motion in motions], np.ones(len(motions)))
+    motion_rates = np.outer([motion.entry_rate for motion in motions], [motion.restlessness for motion in motions])
     motion_rates += np.diag([motion.rise_rate for motion in motions[1:]], -1)
     motion_rates += np.diag([motion.fall_rate for motion in motions[1:]], 1)
     sensor_rates = np.outer([sensor.entry_rate for sensor in sensors], np.ones(len(sensors)))
@@ -139,7 +148,7 @@ def _switching_rates(preset: Preset) -> Array:
 
 
 def _input_effect(driven: Dynamics) -> Array:
-    """(knots, 2, 5, 2). The derivative of exp(F T) along E is the top right block of exp([[F, E], [0, F]] T)."""
+    """(knots, θ, state, Φ). The derivative of exp(F T) along E is the top right block of exp([[F, E], [0, F]] T)."""
     blocks = np.stack([np.kron(np.eye(2), _drift(driven))] * 2)
     blocks[0, JERK, SIZE + ACCELERATION] = blocks[1, JERK, SIZE + JERK] = 1
     return _discretise(blocks)[0][..., :SIZE, SIZE:][..., REGRESSORS]

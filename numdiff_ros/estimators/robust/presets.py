@@ -28,6 +28,7 @@ class Motion:
     jerk_density: float = 0.0  # m²/s⁵ of white noise on a'
     snap_density: float = 0.0  # m²/s⁷ of white noise on j'
     entry_rate: float = 0.0  # 1/s: how often any other motion turns into this one
+    restlessness: float = 1.0  # multiplies the others' entry rates while this one holds
     rise_rate: float = 0.0  # 1/s: how often, besides, the one before it does
     fall_rate: float = 0.0  # 1/s: how often, besides, it turns into the one before it
     pace: float = 1.0  # its bandwidth, squared, relative to the calmest; scales the prior of the input's coefficients
@@ -49,7 +50,9 @@ class Preset:
     motions: tuple[Motion, ...]
     sensors: tuple[Sensor, ...]
     driven: Dynamics
+    largest_acceleration: float  # m/s², as an RMS over about a second: beyond it, a lag means the wrong preset
     noise_variance: float  # m²: the first guess
+    covariance_margin: float  # no hypothesis is quite right; with this, 95 % intervals hold about 95 % of the errors
     coefficient_variances: tuple[float, float]  # 1/s⁴ and 1/s²: the prior of θ
     coefficient_limits: tuple[float, float]  # 1/s² and 1/s: the most stiffness and damping that θ may add
     coefficient_memory: float  # s in which the certainty about θ fades
@@ -57,23 +60,27 @@ class Preset:
 
 ROAD = Preset(
     motions=(
-        # Cruising: constant velocity.
-        Motion(1.0, 0.3, Dynamics(0.07, 0.1), jerk_density=0.0012, entry_rate=0.019),
+        # Cruising at a constant velocity.
+        Motion(1.2, 0.3, Dynamics(0.07, 0.1), jerk_density=0.0012, entry_rate=0.039),
         # A steady acceleration.
-        Motion(1.0, 2.5, Dynamics(9.0, 0.7), jerk_density=0.08, entry_rate=0.027),
+        Motion(1.0, 1.9, Dynamics(8.0, 0.5), jerk_density=0.04, entry_rate=0.033, restlessness=0.6),
         # A motion that the input estimator predicts closely, and one that it predicts roughly.
-        Motion(0.025, 0.8, snap_density=0.02, entry_rate=0.01),
-        Motion(0.02, 1.0, snap_density=1.3, entry_rate=0.019),
+        Motion(0.06, 0.8, snap_density=0.04, entry_rate=0.0032, restlessness=0.2),
+        Motion(0.03, 1.0, snap_density=1.1, entry_rate=0.015, rise_rate=0.01, restlessness=0.4),
+        # Busy traffic.
+        Motion(0.5, 1.1, Dynamics(1.7, 0.3), jerk_density=1.9, entry_rate=0.0054, restlessness=0.8),
         # A hard manoeuvre.
-        Motion(0.15, 4.0, Dynamics(3.5, 0.24), snap_density=165.0, entry_rate=0.015, fall_rate=0.33),
-        # The instant in which the brake bites or lets go.
-        Motion(0.03, 3.0, Dynamics(2.3, 0.1), jerk_density=1100.0, entry_rate=0.0055, fall_rate=13.0),
+        Motion(0.15, 3.5, Dynamics(4.4, 0.2), snap_density=175.0, entry_rate=0.016, rise_rate=0.03, restlessness=3.5),
+        # The instant in which a brake bites or lets go.
+        Motion(0.02, 3.0, Dynamics(2.3, 0.1), jerk_density=1200.0, entry_rate=0.007, fall_rate=13.0),
     ),
-    sensors=(Sensor(1.0, 0.0, entry_rate=0.023), Sensor(0.21, 4.0, entry_rate=0.0012)),
-    driven=Dynamics(math.inf, 1.7, stiffness=2.9),
-    noise_variance=0.034,
-    coefficient_variances=(11.0, 1.4),
-    coefficient_limits=(25.0, 2.0),
+    sensors=(Sensor(1.0, 0.0, entry_rate=0.033), Sensor(0.35, 3.7, entry_rate=0.001)),
+    driven=Dynamics(math.inf, 8.0, stiffness=2.7),
+    largest_acceleration=12.0,
+    noise_variance=0.036,
+    covariance_margin=1.15,
+    coefficient_variances=(16.0, 1.1),
+    coefficient_limits=(150.0, 2.0),
     coefficient_memory=600.0,
 )
 
@@ -86,7 +93,9 @@ AGILE = Preset(
     ),
     sensors=(Sensor(1.0, 0.0),),
     driven=Dynamics(math.inf, 0.6, stiffness=0.2),
+    largest_acceleration=math.inf,
     noise_variance=0.004,
+    covariance_margin=0.9,
     coefficient_variances=(8.0, 1.2),
     coefficient_limits=(1e6, 1e3),
     coefficient_memory=12.0,
