@@ -14,7 +14,7 @@ def constant(value: float) -> Array:
     return np.array(value, float)
 
 
-ZERO, ONE = constant(0), constant(1)
+ONE = constant(1)
 _ones = functools.cache(np.ones)
 
 

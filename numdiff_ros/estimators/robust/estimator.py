@@ -63,9 +63,9 @@ class RobustAieAse(Estimator[RobustState]):
         return RobustState(Mixture(hypotheses), clues, self._input_estimator.start(len(position)), noise_variance)
 
     def step(self, state: RobustState, interval: float | Array, position: Array, variance: Array | None) -> Reading:
+        # Mix the hypotheses, and settle the noise that each assumes for this sample.
         step = self._model.over(interval)
         hypotheses = state.mixture.mix(step.switching)
-
         slip = state.clues.watch_grid(interval, position)
         if slip is not None:
             hypotheses.loosen_position(slip)
@@ -73,11 +73,13 @@ class RobustAieAse(Estimator[RobustState]):
             state.clues.follow_hint(hypotheses.noise, variance)
         noise_variance = state.clues.variance(hypotheses.noise)
 
+        # Forecast, with the estimated input.
         feedback = self._input_estimator.feedback(state.inputs, step)
         transition = self._input_estimator.drive(step, feedback)
         driven_weight = self._input_estimator.advance(state.inputs, step, feedback, transition, hypotheses)
         hypotheses.predict(step, transition, noise_variance)
 
+        # Judge the sample.
         innovation = hypotheses.compare(position, noise_variance)
         residual = total(hypotheses.weight * innovation.residual)
         residual_variance = total(hypotheses.weight * innovation.variance)
@@ -88,6 +90,7 @@ class RobustAieAse(Estimator[RobustState]):
             step.averaging_rate, interval, residual / sigma, state.mixture.mean[ACCELERATION], in_run
         )
 
+        # Correct, then adapt the noise and the input.
         correction = hypotheses.correct(innovation, noise_variance, outlier_chance(hypotheses.noise), ignored)
         noise_growth = learn_noise(hypotheses.noise, noise_variance, step, correction, scattered)
         hypotheses.distrust_past(noise_growth, state.misses.samples)
@@ -96,6 +99,7 @@ class RobustAieAse(Estimator[RobustState]):
             self._input_estimator.forget(state.inputs, step, hypotheses.weight)
         state.noise_variance = self._total_noise_ratio.dot(hypotheses.weight * noise_variance)
 
+        # Act on the verdict, and blend.
         state.doubt.fill(0)
         flags = None if verdict is None else _carry_out(verdict, state, hypotheses, innovation, correction.trust)
         state.mixture = Mixture(hypotheses)

@@ -9,12 +9,13 @@ from __future__ import annotations
 import numpy as np
 
 from numdiff_ros.estimators.base import Array, ChannelState
-from numdiff_ros.estimators.robust.arithmetic import ZERO, constant, limit
+from numdiff_ros.estimators.robust.arithmetic import constant, limit
 from numdiff_ros.estimators.robust.model import VELOCITY
 
 SCORE_RANGE = constant(-4), constant(4)  # z / √S is cut off here, so that one wild point does not fill the averages
 REPEATED_MISS = constant(6.0)  # the product of two scores in a row that are both far out, on the same side
 QUIET_CONSISTENCY = constant(0.1)  # residuals well below this mean z² / S are too small for their shape to matter
+CORRELATION_RANGE = constant(0), constant(0.97)  # uneven intervals weigh the averages unevenly, which can give over 1
 STRAINED_CORRELATION = constant(0.3)  # too much lag, if the motion is also more violent than the preset expects
 STRAINED_WIDENING = 2.0  # the variance that is then added, over the stated one
 TOO_FAST_CORRELATION = 0.7  # above what a manoeuvre's lag or a tracker's own smoothing leaves
@@ -59,8 +60,8 @@ class Fit(ChannelState):
         return scattered if in_run is None else scattered & ~in_run
 
     def correlation(self) -> Array:
-        """(n,): ρ of successive residuals, from 0 to below 1."""
-        return np.maximum(self.averages[1] / (self.averages[0] + QUIET_CONSISTENCY), ZERO)
+        """(n,): ρ of successive residuals."""
+        return limit(self.averages[1] / (self.averages[0] + QUIET_CONSISTENCY), *CORRELATION_RANGE)
 
     def missed_motion(
         self, correlation: Array, covariance: Array, residual_variance: Array, largest_acceleration: float
