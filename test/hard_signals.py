@@ -1,0 +1,86 @@
+"""Signals that strain an adaptive estimator, and a quick way to run many of them at once.
+
+The tests run them briefly, and benchmarks/accuracy_endurance.py runs them for a million steps.
+"""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from numdiff_ros import Differentiator
+
+RATE = 100  # Hz
+
+
+def brake(times, onset, speed=20.0, deceleration=8.0):
+    """Position, velocity and acceleration of a car that had our speed, until it brakes to a stop at `onset`."""
+    braking = np.clip(times - onset, 0, speed / deceleration)
+    position = -deceleration * braking**2 / 2 - speed * np.maximum(times - onset - speed / deceleration, 0)
+    return position, -deceleration * braking, -deceleration * ((braking > 0) & (braking < speed / deceleration))
+
+
+def tones(times, *rates):
+    phases = np.multiply.outer(times, rates)
+    return np.sin(phases).sum(-1), np.cos(phases) @ rates, -np.sin(phases) @ np.square(rates)
+
+
+def chirp(times, top_rate=40.0, period=40.0):
+    """Sweeps from rest up to `top_rate` rad/s and back again, 0.5 m each way."""
+    sweep = 2 * np.pi / period
+    phase = top_rate / 2 * (times - np.sin(sweep * times) / sweep)
+    rate, growth = top_rate / 2 * (1 - np.cos(sweep * times)), top_rate / 2 * sweep * np.sin(sweep * times)
+    return np.sin(phase) / 2, rate * np.cos(phase) / 2, (growth * np.cos(phase) - rate**2 * np.sin(phase)) / 2
+
+
+def still(position):
+    return position, 0 * position, 0 * position
+
+
+def endurance_cases(times):
+    """By name: the truth, the noise in m, and the bound on the velocity's error in m/s after the first second.
+
+    A motion that the preset cannot follow may be missed altogether, so its bound is twice its own top speed.
+    """
+    return {
+        "at rest": (still(0 * times + 30), 0.07, 1.5),
+        "at rest, noise-free": (still(0 * times + 30), 0.0, 1e-6),
+        "slalom, noise-free": (tones(times, 1.5), 0.0, 0.5),
+        "steps of 5 m": (still(5 * (times // 7 % 2)), 0.07, 25.0),
+        "steps of 0.25 m, noise-free": (still(0.25 * (times // 3)), 0.0, 1.5),
+        "chirp": (chirp(times), 0.01, 40.0),
+        "long rest, then a hard brake": (brake(times, times[-1] - 5), 0.07, 4.0),
+        "two tones": (tones(times, 20.0, 30.0), 0.01, 100.0),
+    }
+
+
+def follow(times, positions, variances=None, **settings):
+    """Runs (steps, targets) positions on one axis. `mean` and `sigma` are (3, steps, targets)."""
+    differentiator, ids = Differentiator(max_tracks=100_000, **settings), list(range(positions.shape[1]))
+    hints = None if variances is None else np.broadcast_to(variances, positions.shape)[..., None]
+    mean, variance = np.empty((2, 3, *positions.shape))
+    for k, t in enumerate(times.tolist()):
+        estimates = differentiator.update(t, ids, positions[k, :, None], None if hints is None else hints[k])
+        mean[:, k], variance[:, k] = estimates.axis_mean[:, 0].T, estimates.axis_covariance[:, 0].diagonal(0, 1, 2).T
+    faults = {rule: count for rule, count in differentiator.faults.items() if count}
+    return SimpleNamespace(mean=mean, sigma=np.sqrt(variance), last=estimates, faults=faults)
+
+
+def endure(steps, **settings):
+    """By case: whether all output was finite, the velocity's worst error, its bound, and its share within 1.96 σ."""
+    times = np.arange(steps) / RATE
+    cases = endurance_cases(times)
+    random = np.random.default_rng(0)
+    measured = [truth[0] + noise * random.standard_normal(steps) for truth, noise, _ in cases.values()]
+    run = follow(times, np.column_stack(measured), **settings)
+    results = {}
+    for column, (name, (truth, _, bound)) in enumerate(cases.items()):
+        error = np.abs(run.mean[1, :, column] - truth[1])[RATE:]
+        finite = np.isfinite(run.mean[..., column]).all() and np.isfinite(run.sigma[..., column]).all()
+        results[name] = finite, error.max(), bound, np.mean(error <= 1.96 * run.sigma[1, RATE:, column])
+    return results
+
+
+def brake_delays(times, acceleration, onset, threshold=-4.0):
+    """Seconds from `onset` until each column of `acceleration` first reaches `threshold`; infinite if it never does."""
+    seen = (acceleration <= threshold) & (times[:, None] > onset)
+    return np.where(seen.any(axis=0), times[seen.argmax(axis=0)] - onset, np.inf)
