@@ -183,6 +183,19 @@ def test_a_lasting_jump_restarts_the_track_without_a_spike():
     assert_told(result, "jump", 1)
 
 
+def test_a_target_that_moves_by_jumps_is_never_confidently_at_rest():
+    fresh = closing(stamps=START + np.arange(300) * SECOND // 100)
+    result = run(replace(own, positions=fresh[k // 10 * 10].positions) for k, own in enumerate(fresh))
+    assert (np.abs(result.vx - SPEED) < 4 * result.sigma_vx)[100:].all()
+
+
+def test_a_track_is_trusted_again_a_second_after_its_last_jump():
+    result = run(moved(own, 10 * (k >= 40) + 10 * (k >= 58)) for k, own in enumerate(closing()))
+    assert result.sigma_vx[70] > 100
+    assert result.status[70] == Status.INITIALIZING
+    assert result.sigma_vx[90:].max() < 1
+
+
 def test_a_new_frame_restarts_the_track():
     scans = closing()
     result = run(scans[:60] + [replace(moved(own, 0.5), frame_id="other") for own in scans[60:]])

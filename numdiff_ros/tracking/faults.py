@@ -55,7 +55,10 @@ RULES = {
     "wild_point": Rule(
         "A lone wild point was ridden through. If there are many, check the tracker's association.", routine=True
     ),
-    "jump": Rule("A position jumped for good, so its track restarts. Check for swapped ids or relocalisation."),
+    "jump": Rule(
+        "A position jumped for good, so its track restarts. "
+        "Check for swapped ids, relocalisation, or old positions that are sent again under new stamps."
+    ),
     "frame_change": Rule("frame_id changed, so the track restarts. Keep to one frame, and one publisher a topic."),
     "silence": Rule("The input is overdue, so tracks are coasting. Check that the tracker still publishes."),
     "track_lost": Rule(

@@ -70,6 +70,9 @@ class Reporter:
             stamps_ns, age = stamps_ns + offset_ns, np.maximum(age + offset_ns / NANOSECONDS, 0)
         if answer.flags is not None:
             is_settled &= answer.flags & SETTLING == 0
+        if (jumping := table.keeps_jumping(rows)) is not None and jumping.any():
+            is_settled &= ~jumping
+            answer.covariance[jumping] += np.diag([0, UNKNOWN_VARIANCE, UNKNOWN_VARIANCE])
         if answer.delay is not None:
             if self._settings["predict_to_now"]:
                 self._bank.shift(answer, answer.delay[:, None])

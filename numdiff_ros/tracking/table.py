@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from numdiff_ros.estimators.base import Array
+from numdiff_ros.tracking.samples import NANOSECONDS
 
+QUICK_RESTART_NS = NANOSECONDS  # the time that a track needs to settle after a jump
 _RECORD = np.dtype(
     [
         (name, np.int64)
@@ -20,6 +22,7 @@ _RECORD = np.dtype(
             "samples",  # since the track started
             "late_samples",  # in a row, each after the one before
             "late_stamp_ns",  # of the newest of those
+            "jumps",  # restarts in a row for a jump, each within `QUICK_RESTART_NS` of the one before
         )
     ]
 )
@@ -30,6 +33,7 @@ class TrackTable:
 
     def __init__(self) -> None:
         self._replace([], [], np.zeros(0, _RECORD))
+        self._has_had_jumps = False  # spares most inputs the look at `jumps`
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -67,6 +71,18 @@ class TrackTable:
         self.samples[rows] += 1
         self.late_samples[rows] = 0
 
+    def jumps_so_far(self, rows: Array | slice) -> Array:
+        """How often `rows` have jumped in quick succession; 0 once they have held their course for a while."""
+        return self.jumps[rows] * (self.stamp_ns[rows] - self.born_ns[rows] < QUICK_RESTART_NS)
+
+    def record_jumps(self, rows: Array, jumps: Array) -> None:
+        """Carry that count over a restart."""
+        self.jumps[rows], self._has_had_jumps = jumps, True
+
+    def keeps_jumping(self, rows: Array | slice) -> Array | None:
+        """Which of `rows` move by jumps, and so at a speed that no estimator sees. None stands for none."""
+        return self.jumps_so_far(rows) > 1 if self._has_had_jumps else None
+
     def record_late(self, rows: Array, stamps_ns: Array) -> Array:
         """Note a late sample for each of `rows`, and return how many have now come in a row."""
         advance = np.sign(stamps_ns - self.late_stamp_ns[rows])
@@ -83,4 +99,5 @@ class TrackTable:
         self.born_ns = records["born_ns"]
         self.samples = records["samples"]
         self.late_samples = records["late_samples"]
+        self.jumps = records["jumps"]
         self.late_stamp_ns = records["late_stamp_ns"]

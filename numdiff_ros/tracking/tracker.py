@@ -235,8 +235,10 @@ class Tracker:
         failed = broken | (flags & JUMP > 0)
         if failed.any():
             # Carrying the velocity over avoids a drop to zero. The new track's covariance does not trust it.
-            velocities = answer.mean[failed, :, 1]
+            velocities, rows = answer.mean[failed, :, 1], samples.rows[stepped[failed]]
+            jumps = self._table.jumps_so_far(rows) + ~broken[failed]
             self._restart(samples, stepped[failed], np.where(np.abs(velocities) < FASTEST_GUESS, velocities, 0.0))
+            self._table.record_jumps(rows, jumps)
 
     def _restart(self, samples: _Samples, chosen: Array, velocities: Array | None = None) -> None:
         if not len(chosen):
