@@ -9,6 +9,7 @@ from numdiff_ros import Differentiator
 from numdiff_ros.evaluation.measures import rmse
 
 RUNS = 30
+ROAD_TUNINGS = 10 ** np.arange(1, 6, 0.25)  # jerk density over noise variance
 
 
 def seconds(duration, rate):
@@ -45,7 +46,7 @@ def kalman_estimates(times, positions, density_ratio):
     return np.array(states).swapaxes(0, 1)
 
 
-def tunings(times, positions, ratios=tuple(10 ** np.arange(1, 6, 0.25))):
+def tunings(times, positions, ratios=ROAD_TUNINGS):
     return [kalman_estimates(times, positions, ratio) for ratio in ratios]
 
 
