@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import time
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -18,56 +19,75 @@ from numdiff_ros.io.fields import set_header, set_xyz
 from numdiff_ros.io.inputs import stamp_ns
 from numdiff_ros.msg import TrackStateArray
 
-RATE = 100  # Hz
-ROUNDS, SAMPLES, WARM_UP = 5, 330, 130  # the contenders take turns, so that a busy spell hits them all
+RATE = 50  # Hz, for each contender
+SAMPLES, WARM_UP = 1600, 100
 
 
-def round_trips(topic: str, output: str, kind: Any) -> list[float]:
-    """Milliseconds from publishing each sample to receiving its answer, on a fresh node with nothing else to do."""
-    node, executor = rclpy.create_node("sensor", start_parameter_services=False), SingleThreadedExecutor()
-    executor.add_node(node)
-    sent: dict[int, float] = {}
-    trips: list[float] = []
+class Sensor:
+    """Publishes to one contender and times its answers, with a node and an executor that have nothing else to do."""
 
-    def on_answer(message: Any) -> None:
-        now = time.perf_counter()
-        if (then := sent.get(stamp_ns(message.header))) is not None:
-            trips.append(1e3 * (now - then))
+    def __init__(self, topic: str, output: str, kind: Any) -> None:
+        self.round_trips: list[float] = []  # ms
+        self._sent: dict[int, float] = {}
+        self._rng, self._began = np.random.default_rng(0), time.perf_counter()
+        node, self._executor = (
+            rclpy.create_node(f"to_{topic}", start_parameter_services=False),
+            SingleThreadedExecutor(),
+        )
+        self._executor.add_node(node)
+        self._publisher = node.create_publisher(PointStamped, topic, qos_profile_sensor_data)
+        node.create_subscription(kind, f"{topic}/{output}", self._on_answer, 100)
+        while not (self._publisher.get_subscription_count() and node.count_publishers(f"/{topic}/{output}")):
+            self._executor.spin_once(0.05)
 
-    publisher = node.create_publisher(PointStamped, topic, qos_profile_sensor_data)
-    node.create_subscription(kind, f"{topic}/{output}", on_answer, 100)
-    while not (publisher.get_subscription_count() and node.count_publishers(f"/{topic}/{output}")):
-        executor.spin_once(0.05)
-    rng, message, began = np.random.default_rng(0), PointStamped(), time.perf_counter()
-    for k in range(SAMPLES):
-        stamp = time.time_ns()  # real stamps, which jitter
+    def take_turn(self, until: float) -> None:
+        """Send one sample of a target that weaves to and from the host, and listen."""
+        message, stamp = PointStamped(), time.time_ns()  # real stamps, which jitter
         set_header(message.header, stamp, "sensor")
-        set_xyz(message.point, np.array([100 - 20 * (time.perf_counter() - began), 0, 0]) + rng.normal(0, 0.07, 3))
-        if k >= WARM_UP:
-            sent[stamp] = time.perf_counter()
-        publisher.publish(message)
-        while (left := began + (k + 1) / RATE - time.perf_counter()) > 0:
-            executor.spin_once(left)
-    executor.shutdown()
-    node.destroy_node()
-    return trips
+        distance = 20 + 10 * np.cos(0.3 * (time.perf_counter() - self._began))
+        set_xyz(message.point, np.array([distance, 0, 0]) + self._rng.normal(0, 0.07, 3))
+        self._sent[stamp] = time.perf_counter()
+        self._publisher.publish(message)
+        while stamp in self._sent and time.perf_counter() < until + 1 / RATE:
+            self._executor.spin_once(1 / RATE)
+        time.sleep(max(until - time.perf_counter(), 0))
+
+    def _on_answer(self, message: Any) -> None:
+        now = time.perf_counter()
+        if (then := self._sent.pop(stamp_ns(message.header), None)) is not None:
+            self.round_trips.append(1e3 * (now - then))
+
+
+def race(contenders: dict[str, tuple[list[str], str, str, Any]]) -> dict[str, list[float]]:
+    """The contenders take turns message by message, so that a busy spell hits them all."""
+    with ExitStack() as stack:
+        for command, *_ in contenders.values():
+            stack.enter_context(running(command))
+        sensors = {name: Sensor(*route) for name, (_, *route) in contenders.items()}
+        due = time.perf_counter()
+        for _ in range(SAMPLES):
+            for sensor in sensors.values():
+                due += 1 / (RATE * len(sensors))
+                sensor.take_turn(due)
+    return {name: sensor.round_trips[WARM_UP:] for name, sensor in sensors.items()}
+
+
+def ours(trigger: str, output: str, kind: Any) -> tuple[list[str], str, str, Any]:
+    topic = f"{trigger}_{output}"
+    return ["numdiff", "node", "-p", f"trigger:={trigger}", "-p", f"input_topics:={topic}"], topic, output, kind
 
 
 def main() -> None:
-    relay = [sys.executable, str(Path(__file__).with_name("relay.py"))]
-    eager = ["numdiff", "node", "-p", "trigger:=message"]
-    contenders = {
-        "relay": (relay, "relayed", "out", PointStamped),
-        "trigger: message, twist": (eager, "position", "twist", TwistWithCovarianceStamped),
-        "trigger: message, tracks": (eager, "position", "tracks", TrackStateArray),
-        "trigger: timer, twist": (["numdiff", "node"], "position", "twist", TwistWithCovarianceStamped),
-    }
     rclpy.init()
-    trips: dict[str, list[float]] = {name: [] for name in contenders}
-    for _ in range(ROUNDS):
-        for name, (command, *route) in contenders.items():
-            with running(command):
-                trips[name] += round_trips(*route)
+    trips = race(
+        {
+            "relay": ([sys.executable, str(Path(__file__).with_name("relay.py"))], "relayed", "out", PointStamped),
+            "trigger: message, twist": ours("message", "twist", TwistWithCovarianceStamped),
+            "trigger: message, tracks": ours("message", "tracks", TrackStateArray),
+        }
+    )
+    # Its answers take up to a whole period, and would run into the others' turns.
+    trips |= race({"trigger: timer, twist": ours("timer", "twist", TwistWithCovarianceStamped)})
     print(f"{'':26}{'p50 ms':>8}{'p99 ms':>8}{'p50 / relay':>13}")
     for name, own in trips.items():
         median, tail = np.percentile(own, [50, 99])
