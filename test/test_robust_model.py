@@ -34,7 +34,7 @@ def test_transition_and_noise_match_the_continuous_model(interval):
     for index, motion in enumerate(model.motions):
         own = drift(motion.dynamics or ROAD.driven)
         np.testing.assert_allclose(
-            step.transition[:, :, index, 0], expm(own * interval), rtol=0.01, atol=1e-3 * interval
+            step.transition[index, :, :, 0], expm(own * interval), rtol=0.01, atol=1e-3 * interval
         )
         responses = np.array([expm(own * interval * (1 + node) / 2) for node in nodes])
         densities = [0, 0, motion.jerk_density, motion.snap_density, 0]

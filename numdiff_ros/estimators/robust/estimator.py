@@ -74,9 +74,8 @@ class RobustAieAse(Estimator[RobustState]):
         noise_variance = state.clues.variance(hypotheses.noise)
 
         # Forecast, with the estimated input.
-        feedback = self._input_estimator.feedback(state.inputs, step)
-        transition = self._input_estimator.drive(step, feedback)
-        driven_weight = self._input_estimator.advance(state.inputs, step, feedback, transition, hypotheses)
+        transition = self._input_estimator.drive(state.inputs, step)
+        driven_weight = self._input_estimator.advance(state.inputs, step, transition, hypotheses)
         hypotheses.predict(step, transition, noise_variance)
 
         # Judge the sample.
@@ -110,7 +109,7 @@ class RobustAieAse(Estimator[RobustState]):
     def forecast(self, state: RobustState, horizon: Array) -> Reading:
         step = self._model.over(horizon)
         hypotheses = state.mixture.mix(step.switching)
-        transition = self._input_estimator.drive(step, self._input_estimator.feedback(state.inputs, step))
+        transition = self._input_estimator.drive(state.inputs, step)
         hypotheses.predict(step, transition, state.clues.variance(hypotheses.noise))
         mixture = Mixture(hypotheses)
         # The hypotheses think a hard brake unlikely at any one moment. With no sample to check, allow for it anyway.

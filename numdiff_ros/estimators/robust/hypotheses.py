@@ -8,12 +8,20 @@ import numpy as np
 
 from numdiff_ros.estimators.base import Array, ChannelState
 from numdiff_ros.estimators.robust.arithmetic import ONE, constant, product, total, totals
-from numdiff_ros.estimators.robust.model import ACCELERATION, BIAS, JERK, POSITION, SIZE, VELOCITY, Model, Step
+from numdiff_ros.estimators.robust.model import (
+    ACCELERATION,
+    BIAS,
+    JERK,
+    POSITION,
+    REGRESSORS,
+    SIZE,
+    VELOCITY,
+    Model,
+    Step,
+)
 
 START_VELOCITY_SIGMA = 32.0  # m/s: oncoming traffic at 60 m/s lies within two of these
-DEGREES_OF_FREEDOM = constant(
-    12.0
-)  # of the Student-t that scores a good sample, so that no single one decides too much
+DEGREES_OF_FREEDOM = constant(12.0)  # of the Student-t that scores a good sample, so that none decides too much
 OUTLIER_SPREAD = constant(30.0)  # the squared scale of an outlier's Cauchy distribution, in noise variances
 OUTLIER_DENSITY = constant(0.8)  # the peak of that distribution over that of the Student-t, at equal scales
 # After a long gap the forecast's variance dwarfs the noise. This factor on it keeps rounding from turning P negative.
@@ -26,6 +34,23 @@ _COVARIANCE = slice(0, SIZE * SIZE)
 _MEAN = slice(_COVARIANCE.stop, _COVARIANCE.stop + SIZE)
 _NOISE = slice(_MEAN.stop, _MEAN.stop + 4)
 _WEIGHT = _NOISE.stop
+
+
+class Transition(NamedTuple):
+    """A of every hypothesis. Its two parts stay apart, since channels that share an interval share the larger one."""
+
+    free: Array  # (H, 5, 5, ·): with no estimated input
+    feedback: Array  # (5, 2, n): what that input adds to the columns of a and j
+    driven: slice  # the hypotheses in which it does
+
+    def apply(self, vectors: Array, moved: Array) -> None:
+        """Write A x into `moved`, for each x in `vectors`; both are (k, 5, H, n)."""
+        if self.free.shape[-1] == 1:
+            np.matmul(self.free[..., 0], vectors.swapaxes(1, 2), out=moved.swapaxes(1, 2))
+        else:
+            np.einsum("hijn,kjhn->kihn", self.free, vectors, out=moved)
+        driven = moved[:, :, self.driven]
+        driven += np.einsum("ijn,kjhn->kihn", self.feedback, vectors[:, REGRESSORS, self.driven])
 
 
 class Innovation(NamedTuple):
@@ -70,12 +95,13 @@ class Hypotheses:
         covariance[ACCELERATION, ACCELERATION], covariance[JERK, JERK] = model.start_variances
         return new
 
-    def predict(self, step: Step, transition: Array, noise_variance: Array) -> None:
+    def predict(self, step: Step, transition: Transition, noise_variance: Array) -> None:
         """x ← A x and P ← A P Aᵀ + Q. The mean follows the covariance as a sixth row, so one product moves both."""
         rows = self.packed[: _MEAN.stop].reshape(SIZE + 1, *self.mean.shape)
-        moved = np.einsum("ijhn,kjhn->kihn", transition, rows)
+        moved = np.empty_like(rows)
+        transition.apply(rows, moved)
         self.mean[...] = moved[SIZE]
-        np.einsum("ijhn,jkhn->ikhn", transition, moved[:SIZE], out=self.covariance)
+        transition.apply(moved[:SIZE].swapaxes(0, 1), self.covariance.swapaxes(0, 1))
         self.covariance += step.motion_noise
         self.covariance[BIAS, BIAS] += step.bias_renewal * noise_variance
 

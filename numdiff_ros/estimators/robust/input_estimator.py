@@ -11,12 +11,10 @@ import numpy as np
 
 from numdiff_ros.estimators.base import Array, ChannelState
 from numdiff_ros.estimators.robust.arithmetic import constant, limit, product, total
-from numdiff_ros.estimators.robust.hypotheses import Correction, Hypotheses, Innovation
+from numdiff_ros.estimators.robust.hypotheses import Correction, Hypotheses, Innovation, Transition
 from numdiff_ros.estimators.robust.model import BIAS, POSITION, REGRESSORS, SIZE, Model, Step, stable_coefficients
 
-RESIDUAL_WEIGHT = constant(
-    1.5
-)  # R_z times S. Above 1, since the driven filters' S allows for more motion than they see.
+RESIDUAL_WEIGHT = constant(1.5)  # R_z times S. Above 1: the driven filters' S allows for more motion than they see.
 
 
 class InputMemory(ChannelState):
@@ -36,9 +34,6 @@ class InputEstimator:
     def __init__(self, model: Model) -> None:
         preset = model.preset
         self._driven = model.driven
-        placement = np.zeros((SIZE, SIZE, len(model.motions), SIZE * 2))
-        placement[:, REGRESSORS, model.driven] = np.eye(SIZE * 2).reshape(SIZE, 2, 1, -1)
-        self._placement = placement.reshape(-1, SIZE * 2)
         self._prior = np.diag(preset.coefficient_variances)
         paces = np.array([motion.pace for motion in model.motions])
         self._priors = self._prior.reshape(4, 1) * paces ** np.array([[2], [0], [0], [1]])
@@ -49,26 +44,20 @@ class InputEstimator:
         """θ = 0, for `count` channels."""
         return InputMemory(self._prior, count)
 
-    def feedback(self, memory: InputMemory, step: Step) -> Array:
-        """(5, 2, n): what the input adds to the columns of a and j in A. A long interval limits the θ in use."""
+    def drive(self, memory: InputMemory, step: Step) -> Transition:
+        """A of every hypothesis, with the input in those that it drives. A long interval limits the θ in use."""
         applied = limit(memory.coefficients, step.lowest_coefficients, step.highest_coefficients)
-        return product(step.feedback_effect, applied).reshape(SIZE, 2, -1)
+        return Transition(step.transition, product(step.feedback_effect, applied).reshape(SIZE, 2, -1), self._driven)
 
-    def drive(self, step: Step, feedback: Array) -> Array:
-        """(5, 5, H, n): A of every hypothesis, with the input in those that it drives."""
-        count = feedback.shape[-1]
-        transition = self._placement.dot(feedback.reshape(-1, count)).reshape(SIZE, SIZE, -1, count)
-        transition += step.transition
-        return transition
-
-    def advance(self, memory: InputMemory, step: Step, feedback: Array, transition: Array, mixed: Hypotheses) -> Array:
+    def advance(self, memory: InputMemory, step: Step, transition: Transition, mixed: Hypotheses) -> Array:
         """Feed Φ and d̂ into G_f. Returns the weights of the driven hypotheses among themselves."""
         weight = mixed.weight[self._driven]
         weight = weight / total(weight)
         regressor = np.einsum("jhn,hn->jn", mixed.mean[REGRESSORS, self._driven], weight)
-        response = np.einsum("ijn,kjn->kin", transition[:, :, self._driven.start], memory.response)
+        response = product(transition.free[self._driven.start], memory.response)
+        memory.response[2, REGRESSORS] += regressor  # d̂ = Φθ enters by the same feedback as G_f's own state
+        response += np.einsum("ijn,kjn->kin", transition.feedback, memory.response[:, REGRESSORS])
         response[:2] += product(step.regressor_effect, regressor).reshape(2, SIZE, -1)
-        response[2] += np.einsum("ijn,jn->in", feedback, regressor)
         memory.response = response
         return weight
 

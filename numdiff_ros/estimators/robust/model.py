@@ -36,7 +36,7 @@ class Step(NamedTuple):
     """The model over one interval. The last axis has one entry a channel, or a single one for all."""
 
     switching: Array  # (H, H, ·): the probability of each hypothesis, given each earlier one
-    transition: Array  # (5, 5, H, ·), with no estimated input
+    transition: Array  # (H, 5, 5, ·), with no estimated input
     motion_noise: Array  # (5, 5, H, ·)
     bias_renewal: Array  # (H, ·): the variance that the bias gains, over the variance of the white noise
     # ∂A/∂θ of the driven hypotheses. Only its columns of a and j are not zero, and it is kept in two arrangements.
@@ -110,7 +110,7 @@ class Model:
         reach = np.hstack([LARGEST_PHASE_SQUARED / seconds**2, 1 / seconds])
         return Step(
             switching=_discretise(_switching_rates(preset))[0],
-            transition=np.moveaxis(transition, 1, -1),
+            transition=transition,
             motion_noise=np.moveaxis(motion_noise, 1, -1),
             bias_renewal=-np.expm1(-2 * knots[:, None] / BIAS_TIME) * self.bias_ratio.T,
             feedback_effect=effect.transpose(0, 2, 3, 1).reshape(len(knots), -1, 2),
