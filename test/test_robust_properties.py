@@ -1,9 +1,12 @@
 """What must not matter to the default method, on random streams with manoeuvres, outliers and uneven stamps."""
 
 import numpy as np
+import pytest
 from hard_signals import follow
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+from numdiff_ros.estimators.robust.hypotheses import MANY_CHANNELS
 
 STEPS, TARGETS = 70, 3
 seeded = settings(max_examples=15, derandomize=True, deadline=None, database=None)
@@ -54,11 +57,12 @@ def test_mirroring_an_axis_mirrors_the_output(stream):
     np.testing.assert_array_equal(mirrored.sigma, original.sigma)
 
 
+@pytest.mark.parametrize("copies", [1, MANY_CHANNELS])
 @seeded
 @given(streams(), st.integers(0, TARGETS - 1))
-def test_targets_do_not_affect_each_other(stream, target):
+def test_targets_do_not_affect_each_other(copies, stream, target):
     times, positions, options = stream
-    together = follow(times, positions, **options)
+    together = follow(times, np.tile(positions, copies), **options)
     alone = follow(times, positions[:, [target]], **options)
     assert_close(together.mean[..., [target]], together.sigma[..., [target]], alone)
 

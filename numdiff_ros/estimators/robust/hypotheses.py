@@ -27,6 +27,7 @@ OUTLIER_DENSITY = constant(0.8)  # the peak of that distribution over that of th
 # After a long gap the forecast's variance dwarfs the noise. This factor on it keeps rounding from turning P negative.
 ROUNDING_MARGIN = constant(1 + 1e-10)
 YOUNG_SAMPLES = constant(20)  # by then, a rise of the noise estimate is news about the sensor and not about the guess
+MANY_CHANNELS = 16  # from here on, sharing the transition saves more time than its extra calls take
 _STUDENT_POWER = constant((DEGREES_OF_FREEDOM.item() + 1) / 2)
 
 # Everything that a hypothesis knows is packed into the rows of one array, so that one product mixes it all.
@@ -36,21 +37,29 @@ _NOISE = slice(_MEAN.stop, _MEAN.stop + 4)
 _WEIGHT = _NOISE.stop
 
 
-class Transition(NamedTuple):
-    """A of every hypothesis. Its two parts stay apart, since channels that share an interval share the larger one."""
+class Transition:
+    """A of every hypothesis. Many channels that share an interval share its free part; the others each get it whole."""
 
-    free: Array  # (H, 5, 5, ·): with no estimated input
-    feedback: Array  # (5, 2, n): what that input adds to the columns of a and j
-    driven: slice  # the hypotheses in which it does
+    def __init__(self, free: Array, feedback: Array, driven: slice) -> None:
+        self.free = free  # (H, 5, 5, ·): with no estimated input
+        self.feedback = feedback  # (5, 2, n): what that input adds to the columns of a and j
+        self._driven = driven  # the hypotheses in which it does
+        self._whole: Array | None = None  # (5, 5, H, n)
+        count = feedback.shape[-1]
+        if count < MANY_CHANNELS or free.shape[-1] > 1:
+            self._whole = np.empty((SIZE, SIZE, len(free), count))
+            self._whole[...] = free.transpose(1, 2, 0, 3)
+            columns = self._whole[:, REGRESSORS, driven]
+            columns += feedback[:, :, None]
 
     def apply(self, vectors: Array, moved: Array) -> None:
         """Write A x into `moved`, for each x in `vectors`; both are (k, 5, H, n)."""
-        if self.free.shape[-1] == 1:
-            np.matmul(self.free[..., 0], vectors.swapaxes(1, 2), out=moved.swapaxes(1, 2))
-        else:
-            np.einsum("hijn,kjhn->kihn", self.free, vectors, out=moved)
-        driven = moved[:, :, self.driven]
-        driven += np.einsum("ijn,kjhn->kihn", self.feedback, vectors[:, REGRESSORS, self.driven])
+        if self._whole is not None:
+            np.einsum("ijhn,kjhn->kihn", self._whole, vectors, out=moved)
+            return
+        np.matmul(self.free[..., 0], vectors.swapaxes(1, 2), out=moved.swapaxes(1, 2))
+        driven = moved[:, :, self._driven]
+        driven += np.einsum("ijn,kjhn->kihn", self.feedback, vectors[:, REGRESSORS, self._driven])
 
 
 class Innovation(NamedTuple):
