@@ -16,7 +16,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 
 import numpy as np
 from accuracy_peers import JERK_DENSITIES, Method, autoware, imm, kalman
-from hard_signals import follow
+from support.hard_signals import follow
 
 from numdiff_ros.evaluation.measures import coverage, rmse
 from numdiff_ros.evaluation.scenarios import Sensor, simulate

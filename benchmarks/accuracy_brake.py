@@ -14,8 +14,8 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 import numpy as np
 from accuracy import DEFAULT, make_case, print_table
 from accuracy_peers import JERK_DENSITIES, kalman, kalman_filter
-from brake_trials import decisions
-from hard_signals import brake_delays
+from support.brake_trials import decisions
+from support.hard_signals import brake_delays
 
 from numdiff_ros import Differentiator, Status
 from numdiff_ros.evaluation.scenarios import Sensor, simulate

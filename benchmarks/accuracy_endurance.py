@@ -10,7 +10,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 
 import numpy as np
-from hard_signals import brake, brake_delays, endure, follow
+from support.hard_signals import brake, brake_delays, endure, follow
 
 STEPS = 1_000_000
 BRAKE_RATE, BRAKE_NOISE, BRAKE_TRIALS = 25, 0.07, 40

@@ -11,8 +11,8 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 
-from brake_trials import true_brake_time
-from detection_trials import brake_time
+from support.brake_trials import true_brake_time
+from support.detection_trials import brake_time
 
 # Scans a second, noise in m, the share of samples lost, and false detections a scan.
 SENSORS = ((100, 0.07, 0.0, 5), (25, 0.07, 0.0, 10), (10, 0.15, 0.1, 20))

@@ -9,8 +9,8 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 
 import numpy as np
-from brake_trials import brake_times, true_brake_time
-from collision_trials import calibration
+from support.brake_trials import brake_times, true_brake_time
+from support.collision_trials import calibration
 
 from numdiff_ros.evaluation.measures import rmse
 from numdiff_ros.evaluation.scenarios import Sensor, simulate

@@ -15,7 +15,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 import numpy as np
 from filterpy.common import Q_continuous_white_noise, kinematic_kf
 from filterpy.kalman import IMMEstimator, KalmanFilter
-from paper_transcription import carsim_pair
+from support.paper_transcription import carsim_pair
 
 from numdiff_ros import Differentiator
 from numdiff_ros.estimators.robust import kernel_name

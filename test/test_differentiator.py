@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from streams import assert_sound
+from support.streams import assert_sound
 
 from numdiff_ros import Differentiator, NumdiffError, Status
 

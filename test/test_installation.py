@@ -5,7 +5,7 @@ import sys
 from xml.etree import ElementTree
 
 import pytest
-from installing import ROOT, assert_estimates, install, needs_pip, output_of
+from support.installing import ROOT, assert_estimates, install, needs_pip, output_of
 
 from numdiff_ros.estimators.robust import has_kernel
 

@@ -61,10 +61,12 @@ def follow(estimator: CompiledRobust, tracks: list[Sensed]) -> list[Reading]:
         while waiting and waiting[0][0] < track.born - 2:
             habits.hear(*waiting.pop(0)[1:], 0)
         consensus = habits.consensus(0)
-        state = estimator.inherit(None if consensus is None else consensus[None], track.first, None, 0 * track.first)
+        state = estimator.start_with_prior(
+            None if consensus is None else consensus[None], track.first, None, 0 * track.first
+        )
         channels = np.zeros(len(track.intervals), np.int64)
         readings.append(estimator.step_some(state, channels, track.intervals, track.positions, None))
-        waiting.append((track.born, len(readings), estimator.habits(state, _ONLY)[0]))
+        waiting.append((track.born, len(readings), estimator.noise_parameters(state, _ONLY)[0]))
     return readings
 
 

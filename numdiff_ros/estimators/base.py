@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 # Bits of `Reading.flags`.
-WILD = 1  # this sample was far off and was discounted
+OUTLIER = 1  # this sample was far off and was discounted
 JUMP = 2  # the position has moved for good; the caller restarts the track at this sample
 DIVERGED = 4  # the method ran away at this sample and restarted itself
 TOO_FAST = 8  # the motion is beyond the preset, and the covariance has been widened
@@ -88,11 +88,11 @@ class Estimator(ABC, Generic[State]):
         with a delay keeps it: the answer holds `horizon` − `delay` after the newest sample.
         """
 
-    def habits(self, state: State, channels: Array) -> Array | None:
+    def noise_parameters(self, state: State, channels: Array) -> Array | None:
         """(n, h): what these channels have learned of their sensor. None for a method that passes nothing on."""
         return None
 
-    def inherit(self, habits: Array | None, position: Array, variance: Array | None, velocity: Array) -> State:
+    def start_with_prior(self, habits: Array | None, position: Array, variance: Array | None, velocity: Array) -> State:
         """As `start`, with the `habits` that earlier channels have learned."""
         return self.start(position, variance, velocity)
 

@@ -69,7 +69,7 @@ class _Group:
     ) -> None:
         variance = None if variances is None else self.pick(variances)
         by_channel = None if habits is None else habits.reshape(len(slots) * self._width, -1)
-        newborn = self.estimator.inherit(by_channel, self.pick(positions), variance, self.pick(velocities))
+        newborn = self.estimator.start_with_prior(by_channel, self.pick(positions), variance, self.pick(velocities))
         if self.state is None:
             self.state = newborn
         else:
@@ -149,7 +149,7 @@ class Bank:
     def habits(self, slots: list[int]) -> Iterator[Array | None]:
         """What `slots` have learned of their sensor, in the form that `start` takes."""
         for group in self._groups:
-            learned = group.estimator.habits(group.state, group.channels(slots))
+            learned = group.estimator.noise_parameters(group.state, group.channels(slots))
             yield None if learned is None else learned.reshape(len(slots), -1)
 
     def step(self, slots: list[int], interval: float | Array, positions: Array, variances: Array | None) -> Answer:

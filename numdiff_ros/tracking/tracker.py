@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from numdiff_ros.estimators.base import DIVERGED, JUMP, TOO_FAST, WILD, Array
+from numdiff_ros.estimators.base import DIVERGED, JUMP, OUTLIER, TOO_FAST, Array
 from numdiff_ros.faults import Faults
 from numdiff_ros.sensing.findings import Findings
 from numdiff_ros.sensing.samples import NANOSECONDS, Scan
@@ -24,7 +24,7 @@ from numdiff_ros.tracking.track import Track
 UNEVEN_RATIO = 1.75  # of an interval to the one before: above jitter, below one missed frame
 LARGE_COORDINATE = 1e5  # m. From here on, a float32 upstream rounds to a centimetre or worse.
 FASTEST_GUESS = 1e3  # m/s. A restart inherits no velocity beyond this from an estimator that ran away.
-_FLAG_RULES = {WILD: "wild_point", JUMP: "jump", DIVERGED: "diverged", TOO_FAST: "too_fast"}
+_FLAG_RULES = {OUTLIER: "wild_point", JUMP: "jump", DIVERGED: "diverged", TOO_FAST: "too_fast"}
 _NO_FINDINGS = Findings()
 
 

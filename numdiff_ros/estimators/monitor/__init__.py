@@ -55,7 +55,7 @@ class MonitoredState(ChannelState, Generic[Memory]):
 class Monitored(Estimator[MonitoredState[Memory]]):
     """Base of a method that only computes derivatives. None of them uses the tracker's own position variance."""
 
-    is_gated = True  # false: every sample reaches the method, and no WILD or JUMP is raised
+    is_gated = True  # false: every sample reaches the method, and no OUTLIER or JUMP is raised
     has_delay = False
     history_length = LONGEST_WINDOW
     jerk_density = COASTING_JERK_DENSITY  # m²/s⁵, for forecasts

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from numdiff_ros.estimators.base import COASTING_JERK_DENSITY, JUMP, WILD, Array, ChannelState
+from numdiff_ros.estimators.base import COASTING_JERK_DENSITY, JUMP, OUTLIER, Array, ChannelState
 from numdiff_ros.estimators.monitor.reference import Fit
 
 # A sample is wild when it misses the forecast by this many σ plus this many metres. Gaussian noise never gets so far,
@@ -25,7 +25,7 @@ class Verdict(NamedTuple):
     """What to make of one sample a channel."""
 
     position: Array  # (n,) the sample, or the forecast in place of a wild one
-    flags: Array | int = 0  # (n,) WILD and JUMP
+    flags: Array | int = 0  # (n,) OUTLIER and JUMP
     doubt: Array | None = None  # (n, 3) variance to add, in case the wild sample was right after all
 
 
@@ -59,7 +59,7 @@ class Gate(ChannelState):
         self.consistency = np.where(is_wild, self.consistency, consistency)
         self.wild_run, self.last_residual = is_wild * (self.wild_run + 1), residual
         doubt = np.stack([residual, change / interval, np.zeros_like(change)], axis=1) ** 2 * is_wild[:, None]
-        flags = np.where(self.wild_run >= JUMP_SAMPLES, JUMP, WILD * is_wild)
+        flags = np.where(self.wild_run >= JUMP_SAMPLES, JUMP, OUTLIER * is_wild)
         return Verdict(np.where(is_wild, forecast, position), flags, doubt)
 
 

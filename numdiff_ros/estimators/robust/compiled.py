@@ -31,9 +31,11 @@ class CompiledRobust(Estimator[KernelState]):
         self._habits = slice(_kernel.FIRST_HABIT, _kernel.FIRST_HABIT + _OWN_HABITS + kinds)
 
     def start(self, position: Array, variance: Array | None, velocity: Array) -> KernelState:
-        return self.inherit(None, position, variance, velocity)
+        return self.start_with_prior(None, position, variance, velocity)
 
-    def inherit(self, habits: Array | None, position: Array, variance: Array | None, velocity: Array) -> KernelState:
+    def start_with_prior(
+        self, habits: Array | None, position: Array, variance: Array | None, velocity: Array
+    ) -> KernelState:
         count = len(position)
         rows = np.zeros((count, self._kernel.width()))
         hints = np.full(count, np.nan) if variance is None else variance
@@ -41,7 +43,7 @@ class CompiledRobust(Estimator[KernelState]):
         self._kernel.start(rows, *map(_doubles, (position, hints, velocity, habits)))
         return KernelState(rows)
 
-    def habits(self, state: KernelState, channels: Array) -> Array:
+    def noise_parameters(self, state: KernelState, channels: Array) -> Array:
         return state.rows[channels, self._habits]
 
     def step(self, state: KernelState, interval: float | Array, position: Array, variance: Array | None) -> Reading:

@@ -153,7 +153,7 @@ static inline void take_sample(const Model *model, Step *step, Channel *channel,
   discretise(model, interval, step);
   Outcome outcome = filter(model, step, channel, position, hint);
   const Verdict *verdict = &outcome.verdict;
-  int flags = WILD * (verdict->lone && outcome.trust < 0.5) | JUMP * verdict->jumped;
+  int flags = OUTLIER * (verdict->lone && outcome.trust < 0.5) | JUMP * verdict->jumped;
   if (verdict->lost) {
     flags |= DIVERGED * (!verdict->jumped && channel->samples > LAST_REVIEW);
     start(model, channel, position, hint, channel->mean[VELOCITY] + verdict->slope, channel->habits);

@@ -3,7 +3,7 @@
 
 #include "model.h"
 
-enum { WILD = 1, JUMP = 2, DIVERGED = 4, TOO_FAST = 8, IGNORING = 32 };  // as in estimators/base.py
+enum { OUTLIER = 1, JUMP = 2, DIVERGED = 4, TOO_FAST = 8, IGNORING = 32 };  // as in estimators/base.py
 enum { FIRST_REVIEW = 5, LAST_REVIEW = 10, TRIANGLE = SIZE * (SIZE + 1) / 2 };
 
 // Where P[i][j] lies in the upper triangle.

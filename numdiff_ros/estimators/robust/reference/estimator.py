@@ -6,7 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from numdiff_ros.estimators.base import DIVERGED, IGNORING, JUMP, TOO_FAST, WILD, Array, Estimator, Reading, extrapolate
+from numdiff_ros.estimators.base import (
+    DIVERGED,
+    IGNORING,
+    JUMP,
+    OUTLIER,
+    TOO_FAST,
+    Array,
+    Estimator,
+    Reading,
+    extrapolate,
+)
 from numdiff_ros.estimators.robust.model import ACCELERATION, VELOCITY, Matrices, Model
 from numdiff_ros.estimators.robust.reference.channels import REVIEWS, Birth, Channels
 from numdiff_ros.estimators.robust.reference.fit import Fit
@@ -31,17 +41,19 @@ class ReferenceRobust(Estimator[Channels]):
         self._model, self._constants, self._estimates_input = model, model.constants, estimates_input
 
     def start(self, position: Array, variance: Array | None, velocity: Array) -> Channels:
-        return self.inherit(None, position, variance, velocity)
+        return self.start_with_prior(None, position, variance, velocity)
 
-    def inherit(self, habits: Array | None, position: Array, variance: Array | None, velocity: Array) -> Channels:
+    def start_with_prior(
+        self, habits: Array | None, position: Array, variance: Array | None, velocity: Array
+    ) -> Channels:
         rows, hint = np.full((len(position), 1), np.nan) if habits is None else habits, _hints(variance, position)
-        inherited, limit = Habits.inherit(self._model, rows), self._constants.largest_hint_change
+        inherited, limit = Habits.start_with_prior(self._model, rows), self._constants.largest_hint_change
         # Halfway to the tracker's variance, on a log scale: a wrong one then costs little.
         inherited.noise *= np.sqrt(np.nan_to_num(hint / inherited.noise, nan=1).clip(1 / limit, limit))
         evidence = self._constants.inherited_evidence * ~np.isnan(rows[:, 0])
         return Channels(self._model, Birth(position, velocity, evidence), inherited, hint)
 
-    def habits(self, state: Channels, channels: Array) -> Array:
+    def noise_parameters(self, state: Channels, channels: Array) -> Array:
         return state.habits.take(channels).as_rows()
 
     def step(self, state: Channels, interval: float | Array, position: Array, variance: Array | None) -> Reading:
@@ -49,7 +61,7 @@ class ReferenceRobust(Estimator[Channels]):
         state.birth.keep(state.samples, interval, position)
         verdict, trust, residual_variance = self._filter(state, interval, position, hint)
         diverged = verdict.lost & ~verdict.jumped & (state.samples > REVIEWS[-1])
-        flags = WILD * (verdict.lone & (trust < 0.5)) | JUMP * verdict.jumped | DIVERGED * diverged
+        flags = OUTLIER * (verdict.lone & (trust < 0.5)) | JUMP * verdict.jumped | DIVERGED * diverged
         self._restart(state, np.flatnonzero(verdict.lost), position, hint, verdict.slope)
         for count in REVIEWS:
             self._review(state, np.flatnonzero((state.samples == count) & ~verdict.in_run), count)
@@ -150,7 +162,9 @@ class ReferenceRobust(Estimator[Channels]):
         """Start these channels afresh at this sample, with the velocity that their misses point to."""
         if len(lost):
             velocity = state.hypotheses.blend()[lost, VELOCITY] + slope[lost]
-            state.put(lost, self.inherit(self.habits(state, lost), position[lost], hint[lost], velocity))
+            state.put(
+                lost, self.start_with_prior(self.noise_parameters(state, lost), position[lost], hint[lost], velocity)
+            )
 
     def _review(self, state: Channels, chosen: Array, count: int) -> None:
         """Go through the first `count` samples again, with the noise that they have shown."""

@@ -26,7 +26,7 @@ class Habits(ChannelState):
     shares: Array  # (n, K): of the time that each kind of error has held
 
     @classmethod
-    def inherit(cls, model: Model, rows: Array) -> Habits:
+    def start_with_prior(cls, model: Model, rows: Array) -> Habits:
         """From rows as `as_rows` gives them, or from the preset where they are NaN."""
         guess = [model.preset.noise_variance, model.constants.outlier_chance, 0, 0, *model.kind_prior]
         rows = np.where(np.isnan(rows[:, :1]), guess, rows)
