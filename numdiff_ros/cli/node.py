@@ -26,7 +26,7 @@ def run(arguments: argparse.Namespace) -> int:
         )
     from numdiff_ros.ros.runtime import ros_context, spin
 
-    with ros_context(arguments.ros_args) as stop:
+    with ros_context([*_ros_args_from_file(arguments.params_file), *arguments.ros_args]) as stop:
         from numdiff_ros.io.parameters import warn_of_missed_sections
         from numdiff_ros.ros.node import DifferentiatorNode  # slow to import, so only once signals are handled
 
@@ -35,3 +35,12 @@ def run(arguments: argparse.Namespace) -> int:
             warn_of_missed_sections(path, node.get_fully_qualified_name(), node.get_logger().warning)
         spin(node, stop)
     return 0
+
+
+def _ros_args_from_file(name: str | None) -> list[str]:
+    """Return the arguments that pass ROS 2's own parameters in --params-file, such as use_sim_time, on to rclpy."""
+    if not name:
+        return []
+    from numdiff_ros.io.parameters import as_ros_arguments, read_ros_parameters
+
+    return ["--ros-args", *as_ros_arguments(read_ros_parameters(name)), "--"]

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import json
+import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -30,30 +32,63 @@ def find_parameter_file(name: str | Path) -> Path:
 
 
 def read_parameter_file(name: str | Path, warn: Warn = lambda _: None, node: str = "") -> dict[str, Any]:
-    """The checked settings in a file, by dotted name. As in rclpy, a later section overrides an earlier one.
+    """Return the checked settings in a file, by dotted name. As in rclpy, a later section overrides an earlier one.
 
     `node` is the full name of the node to read for, which also gets ROS 2's own parameters, as text. The offline
     commands have no such name, and take it from the file.
     """
-    path = find_parameter_file(name)
+    settings, ros_parameters = _read_parameters(find_parameter_file(name), warn, node)
+    return settings | ros_parameters if node else settings
+
+
+def read_ros_parameters(name: str | Path) -> dict[str, Any]:
+    """Return ROS 2's own parameters, such as use_sim_time, from the sections that the offline commands read."""
+    _, ros_parameters = _read_parameters(find_parameter_file(name), lambda _: None, node="")
+    return ros_parameters
+
+
+def as_ros_arguments(parameters: Mapping[str, Any]) -> list[str]:
+    """Return the `-p name:=value` arguments that give a node these parameters.
+
+    ROS 2's command line cannot take a name with a slash, as under qos_overrides, so those are left out.
+    """
+    arguments = []
+    for name, value in parameters.items():
+        if "/" not in name:
+            text = value if is_ros_parameter(name) else _as_yaml(value)
+            arguments += ["-p", f"{name}:={text}"]
+    return arguments
+
+
+def _as_yaml(value: Any) -> str:
+    """Spell a checked value so that ROS 2 reads it back unchanged. JSON quotes all text, but has no infinity."""
+    if isinstance(value, float) and math.isinf(value):
+        return ".inf" if value > 0 else "-.inf"
+    if value == ():
+        value = [""]  # ROS 2 cannot tell the type of an empty list
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _read_parameters(path: Path, warn: Warn, node: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the checked settings in a file, and ROS 2's own parameters as text."""
     sections = _read_sections(path, as_ros_does=bool(node))
     given: dict[str, Any] = {}
+    ros_parameters: dict[str, Any] = {}
 
     def warn_of_file(text: str) -> None:
         warn(f"{path}: {text}")
 
     try:
-        for section in (
-            _sections_for(node, sections, warn_of_file) if node else _offline_sections(sections, warn_of_file)
-        ):
+        applying = _sections_for(node, sections, warn_of_file) if node else _offline_sections(sections, warn_of_file)
+        for section in applying:
             values = sections[section]
-            given |= {key: value for key, value in values.items() if is_ros_parameter(key) and node}
-            own = {key: value for key, value in values.items() if not is_ros_parameter(key)}
-            given |= sift_parameters(own, warn_of_file) if section.endswith("*") else own
-        checked = Settings({key: value for key, value in given.items() if not is_ros_parameter(key)})
+            ros_parameters |= {key: value for key, value in values.items() if is_ros_parameter(key)}
+            others = {key: value for key, value in values.items() if not is_ros_parameter(key)}
+            given |= sift_parameters(others, warn_of_file) if section.endswith("*") else others
+        checked = Settings(given)
     except NumdiffError as error:
         raise NumdiffError(f"{path}: {error}") from None
-    return {key: checked.get(key, value) for key, value in given.items()}
+    return {key: checked[key] for key in given}, ros_parameters
 
 
 def warn_of_missed_sections(path: Path, node: str, warn: Warn) -> None:

@@ -17,8 +17,8 @@ from launch.launch_description import LaunchDescription
 from launch.logging import get_logger
 from launch_ros.actions import Node
 
-from numdiff_ros.io.parameters import NODE_NAME, read_parameter_file
-from numdiff_ros.settings import Settings, find_setting, is_ros_parameter
+from numdiff_ros.io.parameters import NODE_NAME, as_ros_arguments, read_parameter_file
+from numdiff_ros.settings import Settings, find_setting
 
 PACKAGE = "numdiff_ros"
 TRUE_OR_FALSE = ("true", "false", "True", "False")
@@ -126,13 +126,12 @@ class Setup:
 
     def differentiator(self, **options: Any) -> Node:
         """The node. It gets the file's values one by one, since ROS 2 cannot read all that people write in a file."""
-        rules = [f"{name}:={_as_yaml(name, value)}" for name, value in self.from_file.items() if "/" not in name]
         return Node(
             package=PACKAGE,
             executable="differentiator_node",
             name=self.name,
             namespace=self.namespace,
-            ros_arguments=["--log-level", self.log_level, *(word for rule in rules for word in ("-p", rule))],
+            ros_arguments=["--log-level", self.log_level, *as_ros_arguments(self.from_file)],
             parameters=_own_section(self.namespace, self.name, self.from_arguments),
             output="screen",
             **options,
@@ -179,12 +178,6 @@ def _full_namespace(pushed: str, given: str) -> str:
     if own and (given.startswith("/") or outer[-len(own) :] != own):
         outer = own if given.startswith("/") else outer + own
     return "/" + "/".join(outer)
-
-
-def _as_yaml(name: str, value: Any) -> str:
-    if is_ros_parameter(name):
-        return value
-    return json.dumps(value or [""] if isinstance(value, tuple) else value, ensure_ascii=False)
 
 
 def _own_section(namespace: str, name: str, values: dict[str, Any]) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import reprlib
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,7 +14,10 @@ from numdiff_ros.errors import NumdiffError
 
 MOST_NAMES = 1000  # in a list: about one for each track that an input may have by default
 MOST_NUMBERS = 20  # in a list: an observer of a higher order has lost all its digits to rounding
-_TRUTH_WORDS = ("false", "true", "no", "yes", "off", "on", "n", "y")  # those that ROS 2 takes
+# The spellings that ROS 2 takes.
+_BOOLEANS = dict.fromkeys(("true", "yes", "on", "y"), True) | dict.fromkeys(("false", "no", "off", "n"), False)
+_YAML_NON_FINITE = re.compile(r"[-+]?\.(inf|nan)", re.IGNORECASE)
+_YAML_PREFIXED_INTEGER = re.compile(r"[-+]?0[xob]\w+")
 
 
 @dataclass(frozen=True)
@@ -69,12 +73,13 @@ class Setting:
 
     def _parse_item(self, value: Any) -> Any:
         if self.kind is bool:
-            return _TRUTH_WORDS.index(str(value).lower()) % 2 == 1
+            return _parse_boolean(value)
         if self.kind is str:
             return self._parse_text(value)
-        number = float(value)
+        number = _parse_number(value)
         low, high = self.limits or (-math.inf, math.inf)
-        if isinstance(value, bool) or not low <= number <= high or self.kind(number) != number:
+        is_in_range = low <= number <= high  # false for NaN
+        if isinstance(value, bool) or not is_in_range or self.kind(number) != number:
             raise ValueError
         return self.kind(number)
 
@@ -86,3 +91,20 @@ class Setting:
         if not isinstance(value, str):
             raise ValueError
         return self.choices[self.choices.index(value.lower())] if self.choices else value
+
+
+def _parse_boolean(value: Any) -> bool:
+    word = str(value).lower()
+    if word not in _BOOLEANS:
+        raise ValueError
+    return _BOOLEANS[word]
+
+
+def _parse_number(value: Any) -> float:
+    """Convert a number, or its text as Python or YAML spells it. `ros2 param dump` writes infinity as `.inf`."""
+    if isinstance(value, str):
+        if _YAML_NON_FINITE.fullmatch(value):
+            return float(value.replace(".", ""))
+        if _YAML_PREFIXED_INTEGER.fullmatch(value):
+            return float(int(value, base=0))
+    return float(value)
