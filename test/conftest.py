@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -5,6 +6,10 @@ import pytest
 from numdiff_ros.io.recording import Wanted
 from numdiff_ros.io.tables.reader import open_sheet, read_table
 from numdiff_ros.io.tables.roles import parse_mapping
+
+# Humble checks the type of each message field on assignment, and later releases only on request. A message module reads
+# this when it is imported, and every process that a test starts inherits it.
+os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
 
 RECORDINGS = Path(__file__).resolve().parents[2] / "shared"
 
