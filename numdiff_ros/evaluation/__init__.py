@@ -1,1 +1,1 @@
-"""Scenarios, error measures, the paper's experiments and plots."""
+"""This package has the scenarios, the error measures, the paper's experiments and the report."""

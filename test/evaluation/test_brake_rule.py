@@ -17,7 +17,7 @@ def test_it_never_brakes_where_nothing_will_hit(name):
     assert np.isinf(brake_times(name, 20, rate=25)).all()
 
 
-def test_only_an_established_and_sure_threat_counts():
+def test_only_a_likely_threat_from_a_confirmed_track_counts():
     assert is_threat(Status.COASTING, 0.6, 1.0)
     assert not is_threat(Status.INITIALIZING, 0.6, 1.0)
     assert not is_threat(Status.TRACKING, 0.2, 1.0)

@@ -10,7 +10,8 @@ def test_rmse_is_taken_over_time_for_each_column():
 
 
 def test_relative_rmse_compares_the_truth_now_with_an_earlier_estimate():
-    truth, estimate = np.array([3.0, 4, 6]), np.array([5.0, 4, 99])
+    truth = np.array([3.0, 4, 6])
+    estimate = np.array([5.0, 4, 99])
     assert relative_rmse(estimate, truth, delay=1) == pytest.approx(np.sqrt((1 + 4) / (9 + 16)))
 
 
@@ -32,3 +33,9 @@ def test_impossible_delay_is_refused(delay):
 
 def test_coverage_counts_errors_within_1_96_sigma():
     assert coverage(np.array([0, 3.9, -3.9, 4.0]), np.zeros(4), np.full(4, 4.0)) == 0.75
+
+
+@pytest.mark.parametrize(("stated_sigma", "expected"), [(0.5, 0.673), (1, 0.95), (2, 0.9999)])
+def test_coverage_shows_a_variance_that_is_too_small_or_too_large(stated_sigma, expected):
+    errors = np.random.default_rng(0).standard_normal(100_000)
+    assert coverage(errors, 0, stated_sigma**2) == pytest.approx(expected, abs=0.005)  # erf(1.96 σ / √2)

@@ -55,11 +55,11 @@ def test_emergency_brake_ends_just_short_of_the_impact():
     assert 0 < (truth.position[-1, 0] - 2) / -truth.velocity[-1, 0] < 0.3
 
 
-def test_dense_traffic_has_births_and_deaths():
+def test_dense_traffic_has_targets_that_appear_and_disappear():
     scans = simulate("dense_traffic", Sensor(rate=5)).scans
     first, last = set(scans[0].ids), set(scans[-1].ids)
     assert len(first - last) >= 3
-    assert len({own for scan in scans for own in scan.ids} - first - last) >= 10
+    assert len({name for scan in scans for name in scan.ids} - first - last) >= 10
 
 
 def test_snr_sets_each_axis_noise():
@@ -92,27 +92,27 @@ def test_bad_names_and_settings_are_refused():
         simulate("cut_in", Sensor(rate=1, dropouts=0.99, seed=1))
 
 
-def lasting_error(**faults):
+def fault_error(**faults):
     return sensor_error(simulate("following", Sensor(rate=50, **{"noise": 0, **faults})))
 
 
-def test_errors_that_last_have_their_size_and_their_time():
-    wander = lasting_error(wander=0.2, wander_time=0.1)[:, 0]
+def test_correlated_errors_have_their_size_and_their_duration():
+    wander = fault_error(wander=0.2, wander_time=0.1)[:, 0]
     assert wander.std() == pytest.approx(0.2, rel=0.15)
     assert np.corrcoef(wander[5:], wander[:-5])[0, 1] == pytest.approx(np.exp(-1), abs=0.12)
-    rest, level = np.unique(np.linalg.norm(lasting_error(flips=30), axis=1).round(6))
+    rest, level = np.unique(np.linalg.norm(fault_error(flips=30), axis=1).round(6))
     assert rest == 0
     assert 0.2 < level < 0.8
-    slid = lasting_error(slides=6)
+    slid = fault_error(slides=6)
     assert 1 < np.linalg.norm(slid, axis=1).max() < 2
     assert np.linalg.norm(np.diff(slid, axis=0), axis=1).max() < 2 / 0.3 / 50
-    humps = np.linalg.norm(lasting_error(noise=0.1, multipath=10) - lasting_error(noise=0.1), axis=1)
+    humps = np.linalg.norm(fault_error(noise=0.1, multipath=10) - fault_error(noise=0.1), axis=1)
     assert humps.max() > 0.3
     assert 0 < np.mean(humps > 0) < 0.3
-    assert np.diff(lasting_error(noise=0.1, smoothing=0.3)[50:, 0]).std() < 0.02
+    assert np.diff(fault_error(noise=0.1, smoothing=0.3)[50:, 0]).std() < 0.02
 
 
-def test_grids_repeats_and_zeros():
+def test_quantisation_repeats_and_zeros():
     def sent(**faults):
         return simulate("oncoming_pass", Sensor(rate=50, **faults)).measured[:, 0]
 
@@ -124,11 +124,31 @@ def test_grids_repeats_and_zeros():
     assert 25 <= np.count_nonzero(sent(zeros=20) == 0) < 400
 
 
-def test_stamps_of_arrival_are_late_and_leave_the_positions_alone():
+def test_receive_timestamps_are_late_and_leave_the_positions_alone():
     true, jittery, stalling = (
-        simulate("following", Sensor(**own)) for own in ({}, {"stamp_jitter": 0.002}, {"stalls": 20})
+        simulate("following", Sensor(**faults)) for faults in ({}, {"stamp_jitter": 0.002}, {"stalls": 20})
     )
     assert (jittery.t - true.t).mean() == pytest.approx(0.002, rel=0.1)
     assert 0.1 < (stalling.t - true.t).max() < 0.3
     assert np.diff(stalling.t).min() == pytest.approx(5e-4, rel=0.01)
     assert (stalling.measured == true.measured).all()
+
+
+LONG_RUN = np.arange(60_000) / 20  # s: 1000 events at 20 a minute, so that their share is known to about 3 %
+
+
+@pytest.mark.parametrize(("fault", "mean_duration"), [("freezes", 1.25), ("zeros", 1.25), ("multipath", 0.5)])
+def test_a_fault_takes_the_share_of_time_that_its_rate_and_duration_give(fault, mean_duration):
+    positions = 1 + LONG_RUN[:, None]
+    sent = Sensor(**{fault: 20}).report(LONG_RUN, positions)
+    overlapping = 20 / 60 * mean_duration  # the mean of the Poisson number of events that cover one instant
+    assert np.mean(sent != positions) == pytest.approx(1 - np.exp(-overlapping), rel=0.1)
+
+
+def test_smoothing_reduces_the_noise_as_an_alpha_beta_filter_does():
+    noise = np.random.default_rng(0).standard_normal((len(LONG_RUN), 1))
+    pole = np.exp(-0.05 / 0.3)
+    alpha = 1 - pole**2
+    beta = (1 - pole) ** 2
+    variance_ratio = (2 * alpha**2 + 2 * beta - 3 * alpha * beta) / (alpha * (4 - 2 * alpha - beta))
+    assert Sensor(smoothing=0.3).report(LONG_RUN, noise).var() == pytest.approx(variance_ratio, rel=0.05)

@@ -1,4 +1,4 @@
-"""The paper's signals, each with the settings that the paper gives for it."""
+"""This module defines the paper's test signals, each with the settings that the paper gives for it."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ TIME_UNITS = {"seconds": SAMPLE_TIME, "steps": 1.0}
 OUTPUTS = {1: "velocity", 2: "acceleration"}  # by the order of the derivative
 TONE_STEPS = 2000
 VAN_STEPS = 1500
-LATERAL = 1
+LATERAL = 1  # the index of the y axis
 PHASE_STEPS = 1000  # between the abrupt changes
 
 TWO_TONE_SETTINGS = {
@@ -35,7 +35,7 @@ TWO_TONE_SETTINGS = {
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """A signal with its exact derivatives."""
+    """An example is a test signal with its exact derivatives."""
 
     name: str
     title: str
@@ -49,22 +49,28 @@ class Example:
     noise_jump: tuple[int, float] = (0, 1.0)  # from this step on, σ is this many times as large
 
     def noise_at(self, snr: Array) -> Array:
-        """The σ that puts the noise `snr` decibels below the signal's RMS."""
+        """Return the noise σ that is `snr` decibels below the signal's RMS."""
         return np.sqrt(np.mean(self.truth[0] ** 2)) * 10 ** (-snr / 20)
 
     def samples(self, sigmas: Array, seeds: int) -> Array:
-        """(steps, len(sigmas) · seeds), with the seeds running fastest. Each seed has the same noise at every σ."""
+        """Return noisy samples, (steps, len(sigmas) · seeds), with the seeds running fastest.
+
+        Each seed has the same noise at every σ, apart from its scale.
+        """
         steps = self.truth.shape[1]
         noise = np.stack([np.random.default_rng(seed).standard_normal(steps) for seed in range(seeds)], axis=1)
-        noise[self.noise_jump[0] :] *= self.noise_jump[1]
+        jump_step, jump_factor = self.noise_jump
+        noise[jump_step:] *= jump_factor
         return self.truth[0, :, None] + (sigmas[:, None] * noise[:, None]).reshape(steps, -1)
 
 
 def _tone_derivatives(omega: Array, phases: Array) -> Array:
+    """Return a sum of sines and its first two derivatives, (3, steps), from (tones, steps) phases in rad."""
     return np.array([((1j * omega) ** order * np.exp(1j * phases)).imag.sum(0) for order in range(3)])
 
 
 def _tones(name: str, title: str, *frequencies: float) -> Example:
+    """Return the example of a sum of unit sines, whose `frequencies` are in rad/s."""
     omega = np.array(frequencies)[:, None]
     return Example(
         name,
@@ -80,16 +86,17 @@ def _tones(name: str, title: str, *frequencies: float) -> Example:
 
 
 def one_tone() -> Example:
+    """Return the paper's single sine."""
     return _tones("one_tone", "sin 20t", 20.0)
 
 
 def two_tones() -> Example:
-    """With noise of 20 dB for the first derivative and 40 dB for the second."""
+    """Return the paper's two sines, with an SNR of 20 dB for the first derivative and 40 dB for the second."""
     return _tones("two_tones", "sin 20t + sin 30t", 20.0, 30.0)
 
 
 def changing_tones() -> Example:
-    """Slow tones that turn into the paper's two, with no jump in their phase. Later the noise grows tenfold."""
+    """Return slow sines that turn into the paper's two with no jump in phase. Later the noise grows tenfold."""
     omega = np.repeat([[6.0, 20.0, 20.0], [10.0, 30.0, 30.0]], PHASE_STEPS, axis=1)
     return replace(
         two_tones(),
@@ -102,7 +109,7 @@ def changing_tones() -> Example:
 
 
 def oncoming_van() -> Example:
-    """The lateral axis of our own scenario, in place of the paper's CarSim data, with the paper's V2 of 0.0049 m²."""
+    """Return the lateral axis of `oncoming`, in place of the paper's CarSim data, with the paper's V2 of 0.0049 m²."""
     motion = simulate("oncoming").truth
     truth = np.array([motion.position, motion.velocity, motion.acceleration])[:, :VAN_STEPS, LATERAL]
     return Example(

@@ -1,4 +1,4 @@
-"""Writes a figure as a picture and as a table."""
+"""This module writes a figure as a picture and as a table."""
 
 from __future__ import annotations
 
@@ -13,10 +13,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from numdiff_ros.estimators.base import Array
-from numdiff_ros.evaluation.paper.figures import FLOOR, OURS, SCALED_UNIT, TRUTH, TWICE_V2, Figure
+from numdiff_ros.evaluation.paper.figures import DEFAULT_METHOD, FLOOR, SCALED_UNIT, TRUTH, TWICE_V2, Figure
 from numdiff_ros.evaluation.paper.trials import AIE_VARIANTS, FORGETTING, SCALED
 
-LARGEST_ERROR = 100.0  # of ρ; runs that burst would squeeze the rest of the plot flat
+LARGEST_ERROR = 100.0  # of ρ; runs that diverge would squeeze the rest of the plot flat
 TRACE_HEADROOM = 1.8  # times the largest true value, for the same reason
 
 _UNIT_TITLES = {"seconds": "$T_s$ = 0.01, as printed", "steps": "$T_s$ = 1", SCALED_UNIT: "Self-scaled"}
@@ -31,7 +31,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "AIE/SSE": {"color": "tab:orange"},
     TWICE_V2: {"color": "tab:orange", "linestyle": "-."},
     "AIE/ASE": {"color": "tab:red"},
-    OURS: {"color": "tab:blue"},
+    DEFAULT_METHOD: {"color": "tab:blue"},
     "ASMD": {"color": "tab:cyan", "zorder": 1},
     f"{FLOOR} 1": {"color": "black", "linestyle": ":"},
     f"{FLOOR} 3": {"color": "grey", "linestyle": "--"},
@@ -41,7 +41,7 @@ _STYLES |= {label + FORGETTING: _STYLES[label] | {"linestyle": ":"} for label in
 
 
 def write_table(figure: Figure, path: Path) -> None:
-    """One row for each panel and value of x, and one column for each curve."""
+    """Write a CSV file with one row for each panel and value of x, and one column for each curve."""
     labels = list(next(iter(figure.panels.values())))
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
@@ -52,7 +52,7 @@ def write_table(figure: Figure, path: Path) -> None:
 
 
 def write_picture(figure: Figure, path: Path) -> None:
-    """Two plots a row: two panels of ρ, or two views of one panel of traces."""
+    """Write a picture with two plots in each row: two panels of ρ, or two views of one panel of traces."""
     rows = len(figure.panels) if figure.views else len(figure.panels) // 2
     canvas = matplotlib.figure.Figure(figsize=(10, max(0.6 + 2.7 * rows, 3.6)), constrained_layout=True)
     grid = canvas.subplots(rows, 2, squeeze=False)
@@ -78,7 +78,8 @@ def _draw_traces(axes: Axes, figure: Figure, unit: str, curves: dict[str, Array]
 
 def _draw_errors(axes: Axes, figure: Figure, unit: str, span: str) -> None:
     curves = figure.panels[unit, span]
-    bottom, top = _error_limits([own for (_, other_span), own in figure.panels.items() if other_span == span])
+    same_span = [panel for (_, other_span), panel in figure.panels.items() if other_span == span]
+    bottom, top = _error_limits(same_span)
     axes.set(yscale="log", ylim=(bottom, top), xscale="log" if figure.x_name == "eta" else "linear")
     _draw(axes, figure, f"{_UNIT_TITLES[unit]}; steps {span}", curves)
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7) if top < 20 * bottom else (1, 3)))
@@ -91,7 +92,7 @@ def _draw_errors(axes: Axes, figure: Figure, unit: str, span: str) -> None:
 
 
 def _error_limits(panels: list[dict[str, Array]]) -> tuple[float, float]:
-    """A range of ρ that shows the methods apart: without the worst bursts, or a delay floor that is far below."""
+    """Return a range of ρ that shows the methods apart, leaving out diverged runs and a delay floor far below."""
     errors = np.hstack([values for curves in panels for label, values in curves.items() if FLOOR not in label])
     floor = min(float(curves.get(f"{FLOOR} 1", np.inf)) for curves in panels)
     lowest = min(errors.min(), max(floor, errors.min() / 2.5))

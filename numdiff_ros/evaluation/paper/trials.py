@@ -1,4 +1,4 @@
-"""Runs the methods on an example, with every seed and every point of a sweep as a channel."""
+"""This module runs the methods on an example, with every seed and every point of a sweep as a channel."""
 
 from __future__ import annotations
 
@@ -18,7 +18,9 @@ from numdiff_ros.settings import SETTINGS, Settings
 SMOOTHING_DELAY = SETTINGS["savitzky_golay.half_window"].default + 1  # the δ of SG
 
 AIE_VARIANTS = {"AIE/NSE": "aie_nse", "AIE/SSE": "aie_sse", "AIE/ASE": "aie_ase"}
-SCALED, FORGETTING = " self-scaled", " forgetting"  # the endings of a variant's label, in this order
+# A variant's label may have these endings, in this order.
+SCALED = " self-scaled"
+FORGETTING = " forgetting"
 OTHER_METHODS: dict[str, dict[str, Any]] = {
     "BD": {"method": "backward_difference"},
     "SG": {"method": "savitzky_golay"},
@@ -40,7 +42,7 @@ OTHER_METHODS: dict[str, dict[str, Any]] = {
 
 @dataclass
 class Trial:
-    """One example at some noise levels. Estimates are (steps, levels · seeds), always per second."""
+    """A trial runs one example at some noise levels. Its estimates are (steps, levels · seeds), with time in s."""
 
     example: Example
     sigmas: Array
@@ -51,30 +53,31 @@ class Trial:
         self._runs: dict[tuple[str, str], Array] = {}
 
     def tuning(self, order: int) -> Tuning:
-        """The paper's settings, with V2 at its true value."""
+        """Return the paper's settings, with V2 at its true value."""
         tuning = Tuning.from_settings(Settings(self.example.settings), OUTPUTS[order])
         return replace(tuning, v2=np.repeat(self.sigmas**2, self.seeds))
 
     def estimate(self, label: str, order: int, unit: str) -> Array:
-        """What the method called `label` makes of the derivative of that order, with time in `unit`."""
+        """Return the derivative of that order from the method called `label`, which is given its time in `unit`."""
         if label.removesuffix(FORGETTING) in AIE_VARIANTS:
             return self.run_aie(label, order, unit, self.tuning(order))
         # BD and SG do not depend on the unit, and the other methods are built for seconds.
-        key = label, unit if label.startswith("HGO") else "seconds"
-        if key not in self._runs:
-            self._runs[key] = self._run_method(*key)
-        return self._runs[key][..., order] * _per_second(key[1], order)
+        run_unit = unit if label.startswith("HGO") else "seconds"
+        if (label, run_unit) not in self._runs:
+            self._runs[label, run_unit] = self._run_method(label, run_unit)
+        return self._runs[label, run_unit][..., order] * _per_second(run_unit, order)
 
     def run_aie(self, label: str, order: int, unit: str, tuning: Tuning) -> Array:
-        """Algorithm 1's d̂. Unlike in a `Differentiator`, each channel may have a V1, V2 and α of its own."""
+        """Return Algorithm 1's d̂. Unlike in a `Differentiator`, V1, V2 and α may differ between channels."""
         algorithm = Algorithm(AIE_VARIANTS[label.removesuffix(FORGETTING)], order, tuning, label.endswith(FORGETTING))
         channels = self._samples.shape[1]
-        state, interval = algorithm.blank(channels), np.full(channels, TIME_UNITS[unit])
+        state = algorithm.blank(channels)
+        interval = np.full(channels, TIME_UNITS[unit])
         with np.errstate(all="ignore"):
             return np.array([algorithm.step(state, interval, row) for row in self._samples]) * _per_second(unit, order)
 
     def _run_method(self, label: str, unit: str) -> Array:
-        """(steps, channels, 3)."""
+        """Return a method's positions, velocities and accelerations, (steps, channels, 3), with time in `unit`."""
         interval = TIME_UNITS[unit]
         differentiator = Differentiator(preset=self.example.preset, **OTHER_METHODS[label], timeout=10 * interval)
         ids = list(range(self._samples.shape[1]))
@@ -82,7 +85,7 @@ class Trial:
         return np.array([estimates.axis_mean[:, 0] for estimates in rows])
 
     def median_error(self, estimate: Array, order: int, first_step: int, label: str, end: int | None = None) -> Array:
-        """(levels,): the median over seeds of ρ from `first_step` to `end`. An overflow counts as infinite."""
+        """Return the median over seeds of ρ from `first_step` to `end`, (levels,). An overflow counts as infinite."""
         delay = SMOOTHING_DELAY if label == "SG" else 1
         aligned = np.roll(estimate, 1 - delay, axis=0)  # row i then holds the estimate of step i
         with np.errstate(all="ignore"):
@@ -91,4 +94,5 @@ class Trial:
 
 
 def _per_second(unit: str, order: int) -> float:
+    """Return the factor that converts a derivative of that order from time in `unit` to time in seconds."""
     return (TIME_UNITS[unit] / SAMPLE_TIME) ** order

@@ -1,4 +1,4 @@
-"""CarSim-style traffic scenarios, seen by an imperfect sensor, with the exact truth."""
+"""This package simulates CarSim-style traffic as an imperfect sensor sees it, with the exact truth."""
 
 from numdiff_ros.evaluation.scenarios.catalogue import SCENARIOS
 from numdiff_ros.evaluation.scenarios.sensor import FRAMES, Sensor

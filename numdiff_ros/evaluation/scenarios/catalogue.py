@@ -1,4 +1,4 @@
-"""The named scenarios. The host starts at the origin and drives along +x, in right-hand traffic."""
+"""In each named scenario, the host (the ego vehicle) starts at the origin and drives along +x, on the right."""
 
 from __future__ import annotations
 
@@ -12,28 +12,33 @@ LANE = 3.5  # m
 
 @dataclass(frozen=True)
 class Scenario:
-    """Who drives where. With several targets, their ids count from 1."""
+    """A scenario says how the host and the targets drive. With several targets, their ids count from 1."""
 
     summary: str
     duration: float  # s
     host: Driver
     targets: tuple[Driver, ...]
-    sensor_range: float = math.inf  # m; targets are born and die as they cross it
+    sensor_range: float = math.inf  # m; targets appear and disappear as they cross it
 
 
 def _steady(speed: float) -> tuple[tuple[float, float]]:
+    """Return the plan of a constant speed in m/s."""
     return ((0.0, speed),)
 
 
 def _in_wave(lane: int, place: int, spacing: float, speed: float, dip: float, dip_time: float) -> Driver:
-    """One car of a queue through which a slow-down travels backwards, a second from each car to the next."""
+    """Return one car of a queue through which a slow-down travels backwards, a second from each car to the next.
+
+    The car is `place` times `spacing` metres ahead of the host. It slows from `speed` by `dip` m/s, and the car at
+    place 0 starts to do so at `dip_time` s.
+    """
     onset = dip_time - place
     plan = ((onset, speed), (onset + 3, speed - dip), (onset + 5, speed - dip), (onset + 11, speed))
     return Driver((place * spacing + 7.0 * lane, lane * LANE), plan)
 
 
 def _dense_traffic() -> Scenario:
-    own_lane = [_in_wave(0, place, 30.0, 20.0, 8.0, 10.0) for place in (-2, -1, 1, 2)]
+    host_lane = [_in_wave(0, place, 30.0, 20.0, 8.0, 10.0) for place in (-2, -1, 1, 2)]
     slow_lane = [_in_wave(-1, place, 32.0, 14.0, 4.0, 20.0) for place in range(-2, 6)]
     fast_lane = [_in_wave(1, place, 45.0, 26.0, 6.0, 14.0) for place in range(-5, 2)]
     oncoming = [Driver((110.0 + 90 * place, 3 * LANE), _steady(18.0), heading=math.pi) for place in range(10)]
@@ -42,7 +47,7 @@ def _dense_traffic() -> Scenario:
         "Thirty cars around the host slow down and speed up, entering and leaving a 70 m sensor range",
         30.0,
         _in_wave(0, 0, 30.0, 20.0, 8.0, 10.0),
-        (*own_lane, *slow_lane, *fast_lane, *oncoming, merging),
+        (*host_lane, *slow_lane, *fast_lane, *oncoming, merging),
         sensor_range=70.0,
     )
 

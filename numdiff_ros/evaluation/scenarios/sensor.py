@@ -1,4 +1,4 @@
-"""What a simulated sensor does to the true positions."""
+"""This module simulates the noise and the faults that a sensor adds to the true positions."""
 
 from __future__ import annotations
 
@@ -19,17 +19,18 @@ OUTLIER_DISTANCES = (2.0, 10.0)  # m: from a point on the wrong part of a vehicl
 
 
 def _number(default: float | None, low: float, high: float, unit: str = "", meaning: str = "") -> Any:
-    """One with a `meaning` is an option of `numdiff scenario`."""
+    """Declare a field with limits. One with a `meaning` becomes an option of `numdiff scenario`."""
     return field(default=default, metadata={"limits": (low, high), "unit": unit, "meaning": meaning})
 
 
 def _events(meaning: str) -> Any:
+    """Declare a field for how many times a minute a fault occurs."""
     return _number(0.0, 0, 600, "N", f"times a minute that {meaning}")
 
 
 @dataclass(frozen=True)
 class Sensor:
-    """The defaults are the paper's."""
+    """A sensor is described by its rate, its noise and its faults. The defaults are the paper's."""
 
     rate: float = _number(100.0, 1, 1000, "HZ", "scans a second")
     noise: float = _number(0.07, 0, 100)  # m: standard deviation on each axis
@@ -40,69 +41,77 @@ class Sensor:
     latency: float = _number(0.0, 0, 10, "S", "from a scan's stamp to its arrival")
     seed: int = _number(0, 0, 2**32)
     frame: str = "aligned"
-    wander: float = _number(0.0, 0, 100, "M", "standard deviation of an error that lasts")
-    wander_time: float = _number(0.5, 1e-3, 1e3, "S", "in which that error fades")
+    wander: float = _number(0.0, 0, 100, "M", "standard deviation of correlated noise")
+    wander_time: float = _number(0.5, 1e-3, 1e3, "S", "correlation time of that noise")
     multipath: float = _events("an error of 3 to 12 times the noise swells and fades, within 0.2 to 0.8 s")
     flips: float = _events("the position flips between two levels 0.2 to 0.8 m apart")
     slides: float = _events("the position slides 1 to 2 m within 0.3 to 0.5 s, and stays")
     smoothing: float = _number(0.0, 0, 10, "S", "time constant of a tracker that has already smoothed the positions")
-    grid: float = _number(0.0, 0, 100, "M", "the step to which positions are rounded")
+    grid: float = _number(0.0, 0, 100, "M", "quantisation step of the positions")
     stereo: float = _number(0.0, 0, 5, "M", "the step of x at 10 m, which grows with the square of x")
     hold: int = _number(1, 1, 1000, "N", "scans for which each measurement is sent")
     freezes: float = _events("the last position is repeated for 0.5 to 2 s")
     zeros: float = _events("zeros are sent for 0.5 to 2 s")
-    stamp_jitter: float = _number(0.0, 0, 1, "S", "mean delay of stamps that are only times of arrival")
+    stamp_jitter: float = _number(0.0, 0, 1, "S", "mean delay of stamps that are receive timestamps")
     stalls: float = _events("such stamps stall for 0.1 to 0.3 s, and then come in a burst")
 
     def __post_init__(self) -> None:
-        for own in fields(self):
-            value, (low, high) = getattr(self, own.name), own.metadata.get("limits", (None, None))
-            if low is not None and value is not None and not low <= value <= high:
-                raise NumdiffError(f"the sensor's {own.name} is {value:g}, but must be from {low} to {high}")
+        for option in fields(self):
+            value = getattr(self, option.name)
+            if value is None or "limits" not in option.metadata:
+                continue
+            low, high = option.metadata["limits"]
+            if not low <= value <= high:
+                raise NumdiffError(f"the sensor's {option.name} is {value:g}, but must be from {low} to {high}")
         if self.frame not in FRAMES:
             raise NumdiffError(f"the sensor's frame is {self.frame!r}, but must be one of {', '.join(FRAMES)}")
 
     def sample_times(self, duration: float) -> Array:
-        """Increasing times from 0 to `duration`, in seconds."""
+        """Return the increasing times of the scans, from 0 to `duration`, in seconds."""
         period = 1 / self.rate
         regular = np.arange(int(duration * self.rate + 1e-9) + 1) * period
         shifts = self._random("jitter").normal(0, self.jitter, len(regular))
         return np.clip(regular + np.clip(shifts, -0.45 * period, 0.45 * period), 0, duration)
 
     def stamps(self, times: Array) -> Array:
-        """The stamps of the scans that were measured at `times`."""
+        """Return the stamps, in seconds, of the scans that were measured at `times`."""
         if not (self.stamp_jitter or self.stalls):
             return times
-        return artefacts.arrivals(times, self.stamp_jitter, self.stalls, self._random("stamps"))
+        return artefacts.receive_times(times, self.stamp_jitter, self.stalls, self._random("stamps"))
 
     def detects(self, shape: tuple[int, ...]) -> Array:
-        """False for each sample that is lost."""
+        """Return a mask of that shape, which is false for each sample that is lost."""
         return self._random("dropouts").random(shape) >= self.dropouts
 
     def noise_sigma(self, positions: Array) -> Array:
-        """The noise's standard deviation on each axis of (n, axes) true positions."""
+        """Return the noise's standard deviation in m, (axes,), for (n, axes) true positions."""
         if self.snr is None:
             return np.full(positions.shape[1], self.noise)
         return np.sqrt(np.nanmean(positions**2, axis=0)) / 10 ** (self.snr / 20)
 
     def measure(self, positions: Array) -> Array:
-        """(n, axes) true positions with noise and outliers."""
+        """Return the (n, axes) true positions with white noise and outliers added."""
         noise = self._random("noise").normal(size=positions.shape) * self.noise_sigma(positions)
         random = self._random("outliers")
         direction = random.normal(size=positions.shape)
         direction /= np.linalg.norm(direction, axis=1, keepdims=True)
-        distance = random.uniform(*OUTLIER_DISTANCES, len(positions)) * (random.random(len(positions)) < self.outliers)
-        return positions + noise + direction * distance[:, None]
+        distance = random.uniform(*OUTLIER_DISTANCES, len(positions))
+        is_outlier = random.random(len(positions)) < self.outliers
+        return positions + noise + direction * np.where(is_outlier, distance, 0.0)[:, None]
 
     def report(self, times: Array, measured: Array, target: int = 0) -> Array:
-        """One target's (n, axes) measurements with the faults that last, in the order in which they arise."""
+        """Return one target's (n, axes) measurements with the faults that span several samples added.
+
+        The faults are applied in the order in which they arise in a real sensor.
+        """
 
         def random(purpose: str) -> np.random.Generator:
             return self._random(f"{purpose} {target}")
 
-        axes, sent = measured.shape[1], measured.copy()
+        axes = measured.shape[1]
+        sent = measured.copy()
         if self.wander:
-            sent += self.wander * artefacts.wander(times, axes, self.wander_time, random("wander"))
+            sent += self.wander * artefacts.gauss_markov(times, axes, self.wander_time, random("wander"))
         if self.multipath:
             sent += self.noise * artefacts.multipath(times, axes, self.multipath, random("multipath"))
         if self.flips:
@@ -115,14 +124,15 @@ class Sensor:
             sent[:, 0] = artefacts.stereo_depth(sent[:, 0], self.stereo)
         if self.grid:
             sent = np.round(sent / self.grid) * self.grid
-        newest = np.arange(len(times)) // self.hold * self.hold
+        source_rows = np.arange(len(times)) // self.hold * self.hold  # which measurement each scan sends
         if self.freezes:
-            newest = np.maximum.accumulate(newest * ~artefacts.outages(times, self.freezes, random("freezes")))
-        sent = sent[newest]
+            is_frozen = artefacts.outages(times, self.freezes, random("freezes"))
+            source_rows = np.maximum.accumulate(np.where(is_frozen, 0, source_rows))
+        sent = sent[source_rows]
         if self.zeros:
             sent[artefacts.outages(times, self.zeros, random("zeros"))] = 0
         return sent
 
     def _random(self, purpose: str) -> np.random.Generator:
-        """Each fault has random numbers of its own, so that switching one on leaves the others as they were."""
+        """Return a separate generator for each fault, so that switching one on leaves the others as they were."""
         return np.random.default_rng([self.seed, *purpose.encode()])

@@ -1,4 +1,4 @@
-"""A single-track (bicycle) vehicle with tyre and brake lag, and a driver who follows a plan.
+"""Each vehicle is a single-track (bicycle) model with tyre and brake lag, whose driver follows a plan.
 
 With forward and lateral speed u and v, yaw rate r, steering angle δ and axle side forces F_f and F_r:
 
@@ -29,9 +29,11 @@ PEDAL_LIMITS = (-8.0, 3.0)  # m/s²
 
 # An attentive driver.
 STEERING_LAG = 0.12  # s
-PREVIEW_TIME, PREVIEW_DISTANCE = 0.75, 4.0  # s and m: their sum is how far ahead the driver aims
+PREVIEW_DISTANCE = 4.0  # m ahead that the driver aims at rest
+PREVIEW_TIME = 0.75  # s of travel that the driver aims further ahead when moving
 SPEED_GAIN = 2.0  # 1/s: pedal for each m/s of speed error
 
+_STATE_SIZE = 10  # of one vehicle; `_rates` names the entries
 _PLAN_STEP = 0.1  # s; the plans' times are multiples of it
 
 Plan = Sequence[tuple[float, float]]  # (time in s, value); straight lines between them, and level outside
@@ -39,7 +41,7 @@ Plan = Sequence[tuple[float, float]]  # (time in s, value); straight lines betwe
 
 @dataclass(frozen=True)
 class Driver:
-    """Where a vehicle starts and what its driver wants."""
+    """A driver has a starting point, and plans for the speed and the lateral offset."""
 
     start: tuple[float, float]  # m
     speed: Plan  # m/s
@@ -49,7 +51,7 @@ class Driver:
 
 @dataclass(frozen=True)
 class Motion:
-    """The centres of gravity of v vehicles at n times, in the fixed frame. Points of the plane are x + iy."""
+    """This holds the motion of v vehicles at n times, in the fixed frame. Centres of gravity are given as x + iy."""
 
     position: Array  # (n, v) complex, as are the next two
     velocity: Array
@@ -60,7 +62,7 @@ class Motion:
 
 
 class Traffic:
-    """The motion of some vehicles, integrated once and then known at any time from 0 to `duration`."""
+    """The vehicles' motion is integrated once, and can then be read at any time from 0 to `duration` seconds."""
 
     def __init__(self, drivers: Sequence[Driver], duration: float) -> None:
         # Imported here because listing the scenarios, as every command's help does, should not wait for SciPy.
@@ -70,10 +72,10 @@ class Traffic:
         self._start = np.array([complex(*driver.start) for driver in drivers])
         self._heading = np.array([driver.heading for driver in drivers])
         grid = np.arange(0, duration + 2 * _PLAN_STEP, _PLAN_STEP)
-        plans = [[np.interp(grid, *np.transpose(plan)) for plan in (own.speed, own.offset)] for own in drivers]
+        plans = [[np.interp(grid, *np.transpose(plan)) for plan in (driver.speed, driver.offset)] for driver in drivers]
         self._plan = make_interp_spline(grid, np.transpose(plans), k=1)
-        initial = np.zeros((10, len(drivers)))
-        initial[3] = self._plan(0.0)[0]
+        initial = np.zeros((_STATE_SIZE, len(drivers)))
+        initial[3] = self._plan(0.0)[0]  # the forward speed
         self._states = solve_ivp(
             lambda t, flat: _rates(flat.reshape(initial.shape), *self._plan(t)).ravel(),
             (0, duration),
@@ -85,8 +87,8 @@ class Traffic:
         ).sol
 
     def at(self, t: Array) -> Motion:
-        """The derivatives come from the equations of motion, not from differences."""
-        state = self._states(t).reshape(10, -1, len(t)).swapaxes(1, 2)
+        """Return the motion at the (n,) times `t`. Derivatives come from the equations of motion, not differences."""
+        state = self._states(t).reshape(_STATE_SIZE, -1, len(t)).swapaxes(1, 2)
         along, across, yaw, forward, lateral, yaw_rate = state[:6]
         rates = _rates(state, *self._plan(t).swapaxes(0, 1))
         body_velocity = forward + 1j * lateral
@@ -103,7 +105,7 @@ class Traffic:
 
 
 def _rates(state: Array, wanted_speed: Array, wanted_offset: Array) -> Array:
-    """The state's derivative, in the frame of each vehicle's starting line. Side forces are kept for each kg."""
+    """Return the state's derivative, in the frame of each vehicle's starting line. Side forces are in N/kg."""
     _, across, yaw, forward, lateral, yaw_rate, front_force, rear_force, steering, pedal = state
     cos, sin = np.cos(yaw), np.sin(yaw)
     across_speed = forward * sin + lateral * cos
@@ -127,6 +129,6 @@ def _rates(state: Array, wanted_speed: Array, wanted_offset: Array) -> Array:
 
 
 def _pursuit_steering(offset_error: Array, sin_yaw: Array, speed: Array) -> Array:
-    """The steering angle of the arc that meets the wanted line one preview distance ahead."""
+    """Return the steering angle in rad of the arc that meets the wanted line one preview distance ahead."""
     preview = PREVIEW_DISTANCE + PREVIEW_TIME * speed
     return 2 * (FRONT_ARM + REAR_ARM) * (offset_error - preview * sin_yaw) / preview**2
