@@ -20,9 +20,16 @@ from numdiff_ros.tracking.stream import run_stream
 
 
 class Page(HTMLParser):
+    """A page holds a report's tags, links, table rows, text, suggested settings and plot data."""
+
     def __init__(self, path):
         super().__init__()
-        self.tags, self.links, self.rows, self.text, self.settings, self.data = [], [], [], "", "", None
+        self.tags = []
+        self.links = []
+        self.rows = []
+        self.text = ""
+        self.settings = ""
+        self.data = None
         self.feed(path.read_text("utf-8"))
 
     def handle_starttag(self, tag, attributes):
@@ -65,7 +72,8 @@ def test_the_page_is_whole_and_its_errors_are_those_of_the_estimates(tmp_path):
     truth = read_csv(source)["true_vy"][20:]
     for column, method in ((0, "robust_aie_ase"), (3, "kalman")):
         estimates = estimate(source, tmp_path, "--method", method)
-        value, sigma = estimates["vy"][20:], np.sqrt(estimates["var_vy"][20:])
+        value = estimates["vy"][20:]
+        sigma = np.sqrt(estimates["var_vy"][20:])
         rho = np.linalg.norm(truth[1:] - value[:-1]) / np.linalg.norm(truth[:-1])
         expected = [np.sqrt(np.mean((value - truth) ** 2)), rho, 100 * np.mean(abs(value - truth) < 1.96 * sigma)]
         shown = [float(cell.split()[0]) for cell in page.row("y velocity (m/s)")[column : column + 3]]
@@ -96,7 +104,8 @@ def test_a_scenario_bag_brings_its_truth_and_a_filter_keeps_it_matched(tmp_path)
     assert numdiff("scenario", "dense_traffic", "-o", tmp_path / "bag", "--rate", 4) == 0
     page = report(tmp_path / "bag", tmp_path, "--compare", "-p", "id_filter:=3")
     assert "The truth is the topic /position/truth" in page.text
-    assert float(page.row("x position (m)")[0]) < 0.1
+    # The estimate is no worse than the measurements: 0.07 m, plus three standard errors of an RMS of 100 samples.
+    assert float(page.row("x position (m)")[0]) < 0.07 * (1 + 3 / np.sqrt(2 * 100))
 
 
 def test_the_output_must_be_a_page(tmp_path, capsys):
@@ -122,17 +131,17 @@ NOISE = np.random.default_rng(0).normal(0, 0.05, (2, len(T)))
 def test_the_verdict_finds_the_sensor_the_error_and_the_brake_without_the_truth(tmp_path):
     source = scenario(tmp_path, "emergency_brake", "--noise", 0.1)
     page = report(source, tmp_path, "--compare")
-    assert "It reports at 20 Hz" in page.text and "Each sample's error is new" in page.text
+    assert "It reports at 20 Hz" in page.text and "The noise is white" in page.text
     assert float(page.text.partition("Its noise is about ")[2].split()[0]) == pytest.approx(0.1, rel=0.15)
     for quantity in ("velocity", "acceleration"):
         true = page.figure(f"{quantity} against the truth")
-        assert page.figure(f"{quantity} against hindsight") == pytest.approx(true, rel=0.3)
-    assert "Hindsight is an estimate too" in page.text
+        assert page.figure(f"{quantity} against the smoothed estimate") == pytest.approx(true, rel=0.3)
+    assert "The smoothed estimate is not the truth" in page.text
 
     live = estimate(source, tmp_path, "--collisions")
     onset = live["t"][(live["probability"] >= 0.5) & (live["time_to_hit"] <= 1.5) & (live["status"] == "TRACKING")][0]
-    (moment,) = (row for row in page.rows if len(row) == 5 and " to " in row[0])
-    assert float(moment[0].split()[0]) == pytest.approx(onset - live["t"][0]) and moment[2].startswith("right")
+    (event,) = (row for row in page.rows if len(row) == 5 and " to " in row[0])
+    assert float(event[0].split()[0]) == pytest.approx(onset - live["t"][0]) and event[2].startswith("right")
 
 
 def test_a_long_recordings_brake_is_found_among_fewer_assessed_rows(tmp_path, monkeypatch):
@@ -148,7 +157,7 @@ def test_a_long_recordings_brake_is_found_among_fewer_assessed_rows(tmp_path, mo
 def test_a_known_delay_is_the_lag_that_is_reported(tmp_path):
     source = table(tmp_path, t=T, x=30 + np.sin(T) + NOISE[0] / 100)
     page = report(source, tmp_path, "--compare", "--method", "savitzky_golay", "-p", "savitzky_golay.half_window:=6")
-    assert page.figure("velocity against hindsight", 1) == pytest.approx(6 / 20, abs=0.011)
+    assert page.figure("velocity against the smoothed estimate", 1) == pytest.approx(6 / 20, abs=0.011)
 
 
 def test_a_mistuned_method_and_its_false_brakes_are_named(tmp_path):
@@ -156,22 +165,35 @@ def test_a_mistuned_method_and_its_false_brakes_are_named(tmp_path):
     tuning = "-p", "kalman.noise_variance:=1e-4", "-p", "kalman.jerk_density:=100"
     page = report(source, tmp_path, "--compare", "--method", "kalman", *tuning)
     assert "Look closer" in page.text and "off by over 1 m/s" in page.text
-    assert "hindsight does not call for" in page.text
+    assert "the smoothed estimate does not call for" in page.text
     assert yaml.safe_load(page.settings)["/**"]["ros__parameters"] == {"method": "robust_aie_ase"}
 
 
-@pytest.mark.parametrize("shrunk", [1, 30])
-def test_an_interval_that_is_too_narrow_is_named(shrunk):
+@pytest.mark.parametrize("variance_divisor", [1, 30])
+def test_an_interval_that_is_too_narrow_is_named(variance_divisor):
     scans = simulate("following", Sensor(rate=10)).scans
     live = replay(lambda *given: run_stream(scans, *given, True), Settings({"axes": "xy"}))
-    live.rows.covariance /= shrunk
+    live.rows.covariance /= variance_divisor
     text = "".join(verdict(Study(live, "the simulation")))
-    assert ("more confident than it should be" in text, "intervals held" in text) == (shrunk > 1, shrunk == 1)
+    assert ("more confident than it should be" in text) == (variance_divisor > 1)
+    assert ("intervals held" in text) == (variance_divisor == 1)
+
+
+def test_the_plotted_band_is_1_96_sigma_to_either_side(tmp_path):
+    source = table(tmp_path, t=T, x=30 + np.sin(T) + NOISE[0])
+    (track,) = report(source, tmp_path, "--compare").data["tracks"]
+    live = estimate(source, tmp_path)
+    shown = live["status"] != "INITIALIZING"
+    for line, sigmas in (("low", -1.96), ("high", 1.96)):
+        encoded = track["series"][f"{line} x 1"]
+        unit = 10.0 ** -encoded["digits"]
+        values = unit * np.cumsum([step for step in encoded["steps"] if step is not None])
+        assert values == pytest.approx((live["vx"] + sigmas * np.sqrt(live["var_vx"]))[shown], abs=unit)
 
 
 def test_the_settings_that_it_offers_can_be_pasted_and_help(tmp_path):
     t = T + 1.3 * (T // 3)
-    source = table(tmp_path, t=t, x=20 + t + NOISE[0], y=NOISE[1], z=0 * t, t_received=t + 0.1)
+    source = table(tmp_path, t=t, x=20 + t + NOISE[0], y=NOISE[1], z=np.zeros_like(t), t_received=t + 0.1)
     settings = report(source, tmp_path, "--compare").settings
     assert set(yaml.safe_load(settings)["/**"]["ros__parameters"]) == {"axes", "timeout", "predict_to_now"}
     (tmp_path / "new.yaml").write_text(settings)
@@ -186,8 +208,8 @@ def test_a_truth_in_the_body_frame_is_turned_by_yaw(tmp_path, unit):
         "t": T,
         "x": 50 * np.sin(yaw) + NOISE[0],
         "y": -50 * np.cos(yaw) + NOISE[1],
-        "vx": 10 + 0 * T,
-        "vy": 0 * T,
+        "vx": np.full_like(T, 10),
+        "vy": np.zeros_like(T),
     }
     page = report(table(tmp_path, **circle, yaw=unit * yaw), tmp_path, "--compare")
     assert "turned by yaw" in page.text and page.figure("velocity against the truth") < 0.4
@@ -195,14 +217,16 @@ def test_a_truth_in_the_body_frame_is_turned_by_yaw(tmp_path, unit):
 
 @pytest.mark.parametrize("vx", [36, -10, 0])
 def test_a_truth_that_disagrees_is_named_and_not_scored(tmp_path, vx):
-    page = report(table(tmp_path, t=T, x=9 + 10 * T + NOISE[0], vx=vx + 0 * T), tmp_path, "--compare")
+    page = report(table(tmp_path, t=T, x=9 + 10 * T + NOISE[0], vx=np.full_like(T, vx)), tmp_path, "--compare")
     assert "disagrees with the positions" in page.text and "against the truth" not in page.text
     assert page.figure("x velocity (m/s)") < 0.1
 
 
 def test_in_ego_mode_the_truth_is_moved_into_the_fixed_frame(tmp_path):
-    source, ego = scenario(tmp_path, "oncoming", "--frame", "body"), ("-p", "ego_odometry_topic:=odom")
-    page, live = report(source, tmp_path, "--compare", *ego), estimate(source, tmp_path, *ego)
+    source = scenario(tmp_path, "oncoming", "--frame", "body")
+    ego = ("-p", "ego_odometry_topic:=odom")
+    page = report(source, tmp_path, "--compare", *ego)
+    live = estimate(source, tmp_path, *ego)
     truth = simulate("oncoming", Sensor(rate=20, frame="body")).fixed_truth
     for label, column, true in (
         ("velocity (m/s)", "vy", truth.velocity),

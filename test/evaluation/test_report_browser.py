@@ -10,6 +10,7 @@ from support.replaying import numdiff
 
 sync_api = pytest.importorskip("playwright.sync_api")
 
+TIMEOUT_MS = 90_000  # Playwright's own limits, 5 s for an expectation, are too short for a busy machine
 IDS = ["</script><img src=//127.0.0.1:9/x onerror=alert(1)>", '"><b>&amp;', "車 🚗 مركبة", "__proto__"]
 SPANS = "[...document.querySelectorAll('.plot')].map(({plot}) => [plot.scales.x.min, plot.scales.x.max])"
 PICTURES = "[...document.querySelectorAll('canvas')].map((canvas) => canvas.toDataURL())"
@@ -27,21 +28,22 @@ def browser():
     if path is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("there is no Chromium on the PATH")
     with sync_api.sync_playwright() as playwright:
-        own = playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
-        yield own
-        own.close()
+        chromium = playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
+        yield chromium
+        chromium.close()
 
 
 @pytest.fixture(scope="module")
 def address(tmp_path_factory):
-    """Of a page on four cars, each a metre a second faster than the last, of which the last nearly hits the host."""
-    folder, random = tmp_path_factory.mktemp("report"), np.random.default_rng(0)
+    """Return the URL of a report on four cars, each 1 m/s faster than the one before. The last nearly collides."""
+    folder = tmp_path_factory.mktemp("report")
+    random = np.random.default_rng(0)
     with (folder / "in.csv").open("w", encoding="utf-8", newline="") as stream:
         rows = csv.writer(stream)
         rows.writerow(["t", "track_id", "x", "y"])
         for t in np.arange(101) / 10:
             for speed, name in enumerate(IDS, 1):
-                rows.writerow([t, name, *random.normal([44 - speed * t, 5 * (t == 5)], 0.03)])
+                rows.writerow([t, name, *random.normal([44 - speed * t, 5 if t == 5 else 0], 0.03)])
     assert numdiff("report", folder / "in.csv", "-o", folder / "report.html", "--compare", "kalman") == 0
     return (folder / "report.html").as_uri()
 
@@ -49,16 +51,17 @@ def address(tmp_path_factory):
 @pytest.fixture
 def page(browser, address):
     """Whatever a test does with it, it must make no request, raise no error and open no dialog."""
-    own, events = browser.new_page(viewport={"width": 1200, "height": 900}), []
-    own.set_default_timeout(90_000)
-    own.on("request", lambda request: events.append(request.url))
-    own.on("console", lambda message: message.type == "error" and events.append(message.text))
-    own.on("pageerror", lambda error: events.append(str(error)))
-    own.on("dialog", lambda dialog: (events.append("dialog"), dialog.dismiss()))
-    own.goto(address)
-    own.wait_for_selector("body[data-ready]")
-    yield own
-    own.close()
+    tab = browser.new_page(viewport={"width": 1200, "height": 900})
+    events = []
+    tab.set_default_timeout(TIMEOUT_MS)
+    tab.on("request", lambda request: events.append(request.url))
+    tab.on("console", lambda message: message.type == "error" and events.append(message.text))
+    tab.on("pageerror", lambda error: events.append(str(error)))
+    tab.on("dialog", lambda dialog: (events.append("dialog"), dialog.dismiss()))
+    tab.goto(address)
+    tab.wait_for_selector("body[data-ready]")
+    yield tab
+    tab.close()
     assert events == [address]
 
 
@@ -68,7 +71,7 @@ def speed_plot(page):
 
 def point_at(page, share):
     over = speed_plot(page).locator(".u-over")
-    over.evaluate("(own) => own.scrollIntoView({block: 'center'})")
+    over.evaluate("(element) => element.scrollIntoView({block: 'center'})")
     box = over.bounding_box()
     page.mouse.move(box["x"] + share * box["width"], box["y"] + box["height"] / 2, steps=2)
 
@@ -82,7 +85,7 @@ def drag(page, start, end):
 
 def shared_span(page):
     spans = page.evaluate(SPANS)
-    assert len(spans) == 13 and all(own == spans[0] for own in spans)
+    assert len(spans) == 13 and all(span == spans[0] for span in spans)
     return spans[0]
 
 
@@ -109,7 +112,8 @@ def test_hostile_ids_stay_text_and_choose_their_track_for_the_cursor_to_read(pag
     for speed in (1, 3):
         page.select_option("#track", label=IDS[speed - 1])
         point_at(page, 0.7)
-        sync_api.expect(page.locator(".plot", has_text="x position").locator(".u-value").first).to_have_text("7.00")
+        cursor_time = page.locator(".plot", has_text="x position").locator(".u-value").first
+        sync_api.expect(cursor_time).to_have_text("7.00", timeout=TIMEOUT_MS)
         assert float(speed_plot(page).locator(".u-value").nth(2).text_content()) == pytest.approx(speed, abs=0.05)
     page.locator("tr", has_text="right, and").locator("button").click()
     assert page.locator("#track option:checked").text_content() == IDS[3]

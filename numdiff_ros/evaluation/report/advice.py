@@ -1,4 +1,4 @@
-"""The settings that a recording speaks for changing, as a parameter file."""
+"""This module suggests changes of settings from what a recording shows, as a parameter file."""
 
 from __future__ import annotations
 
@@ -11,39 +11,42 @@ from numdiff_ros.evaluation.report.study import Study
 from numdiff_ros.geometry.frames import HOST_FRAME
 from numdiff_ros.settings import AXES, METHODS, SETTINGS
 
-LOWEST_HONEST_COVERAGE = 0.9
+LOWEST_CONSISTENT_COVERAGE = 0.9  # of the 95 % interval; with less, the covariance counts as too small
 LARGE_ERROR = 1.0  # m/s RMS: 1.5 m by the time that a planner brakes for
-OFTEN = 0.01  # of the samples
+FREQUENT_SHARE = 0.01  # of the samples: a fault that is rarer is no reason to change a setting
 FEWEST_LOSSES = 3  # of tracks that came back, before the timeout is blamed
-LATENCIES = (0.03, 1.0)  # s: worth making up for, and yet on the node's own clock
+LATENCIES = (0.03, 1.0)  # s: less is not worth predicting over, and more suggests stamps from another clock
 
 
 def parameter_file(study: Study) -> str:
-    """Empty if there is nothing to change."""
+    """Return the YAML text of the suggested settings, which is empty if there is nothing to change."""
     changes = {name: (value, why) for name, value, why in _changes(study) if study.settings[name] != value}
     lines = [f"    {name}: {json.dumps(value)}  # {why}\n" for name, (value, why) in changes.items()]
     return "".join(["/**:\n  ros__parameters:\n", *lines]) if lines else ""
 
 
 def _changes(study: Study) -> Iterator[tuple[str, Any, str]]:
-    settings, counts, sensor = study.settings, study.counts, study.sensor
+    """Yield the name, the value and the reason of each suggested setting."""
+    settings = study.settings
+    counts = study.counts
+    sensor = study.sensor
     if counts["optical_depth"]:
         yield "axes", AXES, "in an optical frame z points ahead"
     elif (moving := "".join(AXES[axis] for axis in study.axes)) == "xy":
         yield "axes", moving, "z never changes, so leaving it out saves a third of the work"
     if counts["host_at_origin"]:
         yield "base_frame", HOST_FRAME, "if these are other bodies than the host, and TF has the host under this name"
-    if counts["fleeting_ids"] or counts["bad_id"] > OFTEN * len(study.rows.t):
+    if counts["fleeting_ids"] or counts["bad_id"] > FREQUENT_SHARE * len(study.rows.t):
         yield "associate", True, "the input's ids do not follow the targets"
     if counts["too_many_tracks"]:
         yield "max_tracks", min(4 * settings["max_tracks"], 100_000), "new ids were refused"
-    if sensor.lost_pauses >= FEWEST_LOSSES:
-        timeout = min(math.ceil(12 * sensor.longest_pause) / 10, 3600.0)
-        yield "timeout", timeout, f"{sensor.lost_pauses} times a track was dropped, and its id soon came back"
+    if sensor.gaps_over_timeout >= FEWEST_LOSSES:
+        timeout = min(math.ceil(12 * sensor.longest_gap) / 10, 3600.0)  # a fifth more, rounded up to 0.1 s
+        yield "timeout", timeout, f"{sensor.gaps_over_timeout} times a track was dropped, and its id soon came back"
     if LATENCIES[0] <= sensor.latency <= LATENCIES[1]:
         yield "predict_to_now", True, f"samples arrive {sensor.latency:.2g} s after their stamps"
-    if counts["too_fast"] > OFTEN * len(study.rows.t):
+    if counts["too_fast"] > FREQUENT_SHARE * len(study.rows.t):
         yield "preset", "agile", f"the motion was too fast for {SETTINGS['preset'].default}"
     velocity = study.against_hindsight[0]
-    if velocity and (velocity.coverage < LOWEST_HONEST_COVERAGE or velocity.error > LARGE_ERROR):
+    if velocity and (velocity.coverage < LOWEST_CONSISTENT_COVERAGE or velocity.error > LARGE_ERROR):
         yield "method", METHODS[0], f"it learns the sensor's noise, and {settings['method']} did poorly here"

@@ -1,4 +1,4 @@
-"""The verdict's numbers: what the sensor is like, and how the live estimate compares with hindsight."""
+"""This module computes the verdict's numbers: what the sensor is like, and how far off the live estimate is."""
 
 from __future__ import annotations
 
@@ -14,72 +14,92 @@ from numdiff_ros.tracking.estimates import UNKNOWN_VARIANCE, Status
 from numdiff_ros.tracking.hindsight import Hindsight
 from numdiff_ros.tracking.ledger import groups
 
-FEWEST_ROWS = 20  # to judge by
+FEWEST_ROWS = 20  # with fewer, no statistic is given
 LAGS = np.arange(-50, 151) / 100  # s that are tried
-LAG_ROWS = 5000  # enough to find a lag by
-LAG_STEP, LAG_CONTRAST = 50, 1.3  # a lag shows if, so many steps to either side, the mean square is so much larger
+LAG_ROWS = 5000  # a longer recording is subsampled to this many rows, which are enough to find a lag
+# A lag is reported only if the mean squared error is LAG_CONTRAST times as large LAG_STEP entries to either side.
+LAG_STEP = 50
+LAG_CONTRAST = 1.3
+INTERVAL_SAMPLES = 4  # the interval is averaged over this many, since stamps may come in bursts
+RESIDUAL_LIMIT = 3  # σ at which residuals are clipped, so that outliers do not dominate their correlation
 RESTART_REACH = 3.0  # times the timeout: an id that returns within it was only unseen
 
-Reader = Callable[[Array | float], Array]  # gives (rows, axes), so many seconds after each row; NaN beyond its piece
+# Takes a time offset in s, and returns (rows, axes) values that long after each row, or NaN beyond the row's segment.
+Reader = Callable[[Array | float], Array]
 
 
 @dataclass
 class SensorFigures:
-    interval: float  # s: the usual one between a track's samples; NaN if no track has two
-    longest_pause: float  # s: of the short ones after which an id returned
-    lost_pauses: int  # how many of those were longer than the timeout
+    """These figures describe a sensor's timing and noise."""
+
+    interval: float  # s: the median between a track's samples; NaN if no track has two
+    longest_gap: float  # s: the longest of the short gaps after which an id returned
+    gaps_over_timeout: int  # how many of those gaps were longer than the timeout
     latency: float  # s from stamp to receipt
-    noise: Array  # (axes,) m: the usual σ; NaN with no hindsight, as are the next two
-    noise_range: float  # its 95th percentile over its 5th
-    correlation: float  # of successive errors
+    noise: Array  # (axes,) m: the median σ; NaN with no smoothed estimate, as are the next two
+    noise_range: float  # the 95th percentile of σ over its 5th
+    correlation: float  # of successive residuals
 
 
 @dataclass
 class Comparison:
-    """Of the live velocity or acceleration with a reference. Sizes are RMS lengths of the vector."""
+    """This compares the live velocity or acceleration with a reference, in m/s or m/s²."""
 
-    error: float
-    worst: float
-    worst_sigmas: float  # of the live estimate's own, on the axis where that error is most
+    error: float  # the RMS length of the error vector
+    worst: float  # its largest length
+    worst_sigmas: float  # that error in units of the live σ, on the axis where this is largest
     worst_row: int
     coverage: float  # the share of errors inside the live 95 % interval, on the worst axis
     lag: float | None  # s; None where the motion is too steady to show one
-    reference_sigma: float  # the usual one
+    reference_sigma: float  # the median σ of the reference itself
 
 
 class Reference:
-    """States that are known at the rows' times, and can be read between them within each piece."""
+    """A reference has (n, 3, 3) states at the rows' times, and interpolates between them within each segment.
 
-    def __init__(self, values: Array, piece: Array, time: Array, variances: Array) -> None:
+    `segment` (n,) numbers the unbroken parts of the tracks, and is negative where a row has no reference.
+    """
+
+    def __init__(self, values: Array, segment: Array, time: Array, variances: Array) -> None:
         self.variances = variances
-        self.values = np.where((piece >= 0)[:, None, None], values, np.nan)
-        self._key, self._first, self._last = np.zeros((3, len(piece)))  # on one line, piece after piece
+        self.values = np.where((segment >= 0)[:, None, None], values, np.nan)
+        # The segments are laid end to end on one time axis, a second apart, so that one interpolation serves them all.
+        self._time = np.zeros(len(segment))
+        self._segment_start = np.zeros(len(segment))
+        self._segment_end = np.zeros(len(segment))
         end = 0.0
-        for rows in groups(piece):
-            self._key[rows] = time[rows] - time[rows].min() + end + 1
-            self._first[rows], end = end + 1, self._key[rows].max()
-            self._last[rows] = end
-        self._order = np.argsort(self._key)
+        for rows in groups(segment):
+            self._time[rows] = time[rows] - time[rows].min() + end + 1
+            self._segment_start[rows] = end + 1
+            end = self._time[rows].max()
+            self._segment_end[rows] = end
+        self._by_time = np.argsort(self._time)
 
     def reader(self, rows: Array, axes: list[int], order: int) -> Reader:
-        keys, columns = self._key[self._order], [self.values[self._order, axis, order] for axis in axes]
+        """Return a function that interpolates the derivative of that order near `rows`."""
+        known_times = self._time[self._by_time]
+        columns = [self.values[self._by_time, axis, order] for axis in axes]
 
-        def read(later: Array | float) -> Array:
-            key = self._key[rows] + later
-            values = np.column_stack([np.interp(key, keys, own) for own in columns])
-            return np.where(((self._first[rows] <= key) & (key <= self._last[rows]))[:, None], values, np.nan)
+        def read(offset: Array | float) -> Array:
+            times = self._time[rows] + offset
+            values = np.column_stack([np.interp(times, known_times, column) for column in columns])
+            is_inside = (self._segment_start[rows] <= times) & (times <= self._segment_end[rows])
+            return np.where(is_inside[:, None], values, np.nan)
 
         return read
 
 
 def _judged_rows(rows: Rows, axes: list[int]) -> Array:
-    """Those that a planner would act on, once their track has settled."""
+    """Return the indices of the rows that a planner would act on, once their track has settled."""
     is_known = rows.covariance[:, axes[0], 1, 1] < UNKNOWN_VARIANCE
     return np.flatnonzero(rows.is_settled & is_known & (rows.status != Status.INITIALIZING))
 
 
 def compare(rows: Rows, reference: Reference, axes: list[int], order: int) -> Comparison | None:
-    """None with too few rows to judge by. Axes on which the reference has nothing are left out."""
+    """Compare the live derivative of that order with `reference`, on those of `axes` that the reference has.
+
+    The result is None if there are too few rows to judge by.
+    """
     judged = _judged_rows(rows, axes)
     axes = [axis for axis in axes if np.isfinite(reference.values[judged, axis, order]).any()]
     if not axes:
@@ -92,18 +112,22 @@ def compare(rows: Rows, reference: Reference, axes: list[int], order: int) -> Co
         return None
     sizes = np.linalg.norm(errors, axis=1)
     sigmas = abs(errors) / np.sqrt(np.maximum(rows.variance[judged][:, axes, order], np.finfo(float).tiny))
-    some = judged[:: len(judged) // LAG_ROWS + 1]
-    doubt = float(np.median(reference.variances[some][:, axes, order].sum(axis=1)))
-    lag = _lag(rows.mean[some][:, axes, order], reference.reader(some, axes, order), doubt)
-    error, coverage = float(np.sqrt(np.mean(sizes**2))), float((sigmas <= SIGMAS_95).mean(axis=0).min())
+    subset = judged[:: len(judged) // LAG_ROWS + 1]
+    reference_variance = float(np.median(reference.variances[subset][:, axes, order].sum(axis=1)))
     worst = sizes.argmax()
     return Comparison(
-        error, float(sizes[worst]), float(sigmas[worst].max()), int(judged[worst]), coverage, lag, doubt**0.5
+        error=float(np.sqrt(np.mean(sizes**2))),
+        worst=float(sizes[worst]),
+        worst_sigmas=float(sigmas[worst].max()),
+        worst_row=int(judged[worst]),
+        coverage=float((sigmas <= SIGMAS_95).mean(axis=0).min()),
+        lag=_lag(rows.mean[subset][:, axes, order], reference.reader(subset, axes, order), reference_variance),
+        reference_sigma=reference_variance**0.5,
     )
 
 
-def _lag(live: Array, read: Reader, doubt: float) -> float | None:
-    """The delay at which the reference is nearest to the live estimate. `doubt` is the reference's own variance."""
+def _lag(live: Array, read: Reader, reference_variance: float) -> float | None:
+    """Return the delay in s at which the reference is nearest to the live estimate, or None if none stands out."""
     squares = np.array([((live - read(-lag)) ** 2).sum(axis=1) for lag in LAGS])
     costs = squares[:, np.isfinite(squares).all(axis=0)]
     if costs.shape[1] < FEWEST_ROWS:
@@ -111,27 +135,49 @@ def _lag(live: Array, read: Reader, doubt: float) -> float | None:
     costs = costs.mean(axis=1)
     best = int(costs.argmin())
     beside = costs[[max(best - LAG_STEP, 0), min(best + LAG_STEP, len(LAGS) - 1)]]
-    shows = beside.mean() > LAG_CONTRAST * costs[best] + doubt
-    return float(LAGS[best]) if shows and 0 < best < len(LAGS) - 1 else None
+    is_distinct = beside.mean() > LAG_CONTRAST * costs[best] + reference_variance
+    return float(LAGS[best]) if is_distinct and 0 < best < len(LAGS) - 1 else None
 
 
-def describe_sensor(rows: Rows, hindsight: Hindsight, axes: list[int], timeout: float) -> SensorFigures:
-    seen = [own[np.isfinite(rows.measured[own][:, axes]).all(axis=1)] for own in rows.tracks.values()]
-    intervals = np.concatenate([np.diff(rows.t[own]) for own in seen])
-    # Over several samples, since stamps may come in bursts.
-    spans = np.concatenate(
-        [(rows.t[own[k:]] - rows.t[own[:-k]]) / k for own in seen for k in [4 if len(own) > 4 else 1]]
+def describe_sensor(rows: Rows, smoothed: Hindsight, axes: list[int], timeout: float) -> SensorFigures:
+    """Measure the sensor's timing from its stamps, and its noise from the residuals of the smoothed estimate."""
+    measured_tracks = [track[np.isfinite(rows.measured[track][:, axes]).all(axis=1)] for track in rows.tracks.values()]
+    track_times = [rows.t[track] for track in measured_tracks]
+    interval = _median_interval(track_times)
+    intervals = np.concatenate([np.diff(times) for times in track_times])
+    gaps = intervals[intervals < RESTART_REACH * np.fmax(timeout, interval)]
+    noise, noise_range, correlation = _describe_noise(rows, smoothed, np.concatenate(measured_tracks), axes)
+    return SensorFigures(
+        interval=interval,
+        longest_gap=float(gaps.max(initial=0)),
+        gaps_over_timeout=int((gaps > timeout).sum()),
+        latency=float(np.median(rows.latency)),
+        noise=noise,
+        noise_range=noise_range,
+        correlation=correlation,
     )
-    interval = float(np.median(spans[spans > 0])) if (spans > 0).any() else np.nan
-    pauses = intervals[intervals < RESTART_REACH * np.fmax(timeout, interval)]
-    timing = interval, float(pauses.max(initial=0)), int((pauses > timeout).sum()), float(np.median(rows.latency))
 
-    used = np.concatenate(seen)
-    used = used[(hindsight.piece[used] >= 0) & hindsight.is_fresh[used]]
+
+def _median_interval(track_times: list[Array]) -> float:
+    """Return the median time in s between a track's samples, or NaN if no track has two."""
+    by_track = []
+    for times in track_times:
+        stride = INTERVAL_SAMPLES if len(times) > INTERVAL_SAMPLES else 1
+        by_track.append((times[stride:] - times[:-stride]) / stride)
+    intervals = np.concatenate(by_track)
+    intervals = intervals[intervals > 0]
+    return float(np.median(intervals)) if len(intervals) else np.nan
+
+
+def _describe_noise(rows: Rows, smoothed: Hindsight, measured: Array, axes: list[int]) -> tuple[Array, float, float]:
+    """Return the `noise`, `noise_range` and `correlation` of `SensorFigures`, from the rows numbered in `measured`."""
+    used = measured[(smoothed.piece[measured] >= 0) & smoothed.is_fresh[measured]]
     if len(used) < FEWEST_ROWS:
-        return SensorFigures(*timing, np.full(len(axes), np.nan), np.nan, np.nan)
-    sigma = hindsight.noise_sigma[used][:, axes]
+        return np.full(len(axes), np.nan), np.nan, np.nan
+    sigma = smoothed.noise_sigma[used][:, axes]
     low, high = np.percentile(np.linalg.norm(sigma, axis=1), [5, 95])
-    errors = np.clip((rows.measured[used][:, axes] - hindsight.mean[used][:, axes, 0]) / sigma, -3, 3)  # wild points
-    correlation = (errors[1:] * errors[:-1]).sum() / max((errors**2).sum(), len(errors) / 10)
-    return SensorFigures(*timing, np.median(sigma, axis=0), high / low, correlation)
+    residuals = (rows.measured[used][:, axes] - smoothed.mean[used][:, axes, 0]) / sigma
+    residuals = np.clip(residuals, -RESIDUAL_LIMIT, RESIDUAL_LIMIT)
+    # The floor keeps residuals that are far below their σ, as with noise-free positions, from showing a correlation.
+    power = max((residuals**2).sum(), len(residuals) / 10)
+    return np.median(sigma, axis=0), high / low, (residuals[1:] * residuals[:-1]).sum() / power

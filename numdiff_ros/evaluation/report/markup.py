@@ -1,4 +1,4 @@
-"""HTML in which text stays text, whatever it holds."""
+"""These functions build HTML, and escape all text so that none of it can become markup."""
 
 from __future__ import annotations
 
@@ -7,26 +7,29 @@ from html import escape
 
 
 def tag(name: str, text: str, style: str = "") -> str:
-    """An element around text."""
+    """Return an element with the CSS class `style` around the escaped text."""
     attribute = f' class="{style}"' if style else ""
     return f"<{name}{attribute}>{escape(text)}</{name}>"
 
 
 def show_button(text: str, track: str, start: float, end: float) -> str:
-    """A button that takes the plots to a track and a span of time."""
+    """Return a button that takes the plots to a track, from `start` to `end` seconds."""
     span = f'data-start="{start:.3f}" data-end="{end:.3f}"'
     return f'<button class="show" data-track="{escape(track)}" {span}>{escape(text)}</button>'
 
 
-def heads(titles: Iterable[str]) -> str:
+def header_cells(titles: Iterable[str]) -> str:
+    """Return a table's header cells, with their titles escaped."""
     return "".join(tag("th", title) for title in titles)
 
 
 def table(head_rows: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
-    """From rows of cells that are HTML already."""
-    head, body = ("\n".join(f"<tr>{''.join(row)}</tr>" for row in part) for part in (head_rows, rows))
+    """Return a table of rows whose cells are HTML already."""
+    head = "\n".join(f"<tr>{row}</tr>" for row in head_rows)
+    body = "\n".join(f"<tr>{''.join(row)}</tr>" for row in rows)
     return f'<div class="scroll"><table>\n<thead>{head}</thead>\n<tbody>{body}</tbody>\n</table></div>'
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    """Return the count with its noun, as in "1 track" or "1,200 tracks"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -1,4 +1,4 @@
-"""A run's errors against the truth, pooled over its tracks."""
+"""This module scores a run's errors against the truth, pooled over its tracks."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ SMALLEST_SIGNAL = 1e-6  # An RMS truth below this is rounding, and a ratio to it
 
 @dataclass(frozen=True)
 class Score:
-    """Of one derivative on one axis."""
+    """A score holds the errors of one derivative on one axis."""
 
     rmse: float
     rho: float  # the paper's ρ with δ = 1; NaN where the truth is zero throughout
@@ -24,19 +24,24 @@ class Score:
 
 
 def score(run: Run, axis: int, order: int) -> Score | None:
-    """None where there is no truth. `order` is 0 for position, 1 for velocity and 2 for acceleration."""
+    """Score position, velocity or acceleration (`order` 0, 1 or 2) on one axis. Return None if there is no truth."""
     rows = np.hstack([_comparisons(track, axis, order) for track in run.values()])
-    estimate, variance, truth, truth_now, truth_next = rows[:, np.isfinite(rows[2]) & (rows[1] < UNKNOWN_VARIANCE)]
-    if not len(truth):
+    _, variance, truth, _, _ = rows
+    is_scored = np.isfinite(truth) & (variance < UNKNOWN_VARIANCE)
+    if not is_scored.any():
         return None
+    estimate, variance, truth, truth_now, truth_next = rows[:, is_scored]
     paired = np.isfinite(truth_now + truth_next)
-    size = rmse(truth_now[paired], np.zeros(())) if paired.any() else 0
-    rho = rmse(estimate[paired], truth_next[paired]) / size if size > SMALLEST_SIGNAL else np.nan
+    truth_rms = rmse(truth_now[paired], np.zeros(())) if paired.any() else 0
+    rho = rmse(estimate[paired], truth_next[paired]) / truth_rms if truth_rms > SMALLEST_SIGNAL else np.nan
     return Score(float(rmse(estimate, truth)), float(rho), float(coverage(estimate, truth, variance)))
 
 
 def _comparisons(track: TrackRun, axis: int, order: int) -> Array:
-    """(5, n): the estimate, its variance, and the truth at the estimate's time, at the sample and at the next one."""
+    """Return five rows for a track's settled samples, (5, n).
+
+    They are the estimate, its variance, and the truth at the estimate's time, at the sample and at the next sample.
+    """
     truth = at_estimate = track.truth[:, axis, order]
     if (track.estimate_t != track.t).any():
         by_time = np.argsort(track.t)

@@ -1,4 +1,4 @@
-"""Puts a source's truth into the frame of the estimates, and refuses it where the positions contradict it."""
+"""This module puts a source's truth into the estimates' frame, and rejects it where the positions contradict it."""
 
 from __future__ import annotations
 
@@ -15,102 +15,121 @@ from numdiff_ros.geometry.pose import IDENTITY
 from numdiff_ros.sensing.samples import NANOSECONDS, SHORTEST_INTERVAL_NS
 from numdiff_ros.tracking.hindsight import Hindsight
 
-# A truth agrees if most of it lies within the sum of these from hindsight. They are wide, since a poor sensor must not
-# discredit a good truth; a wrong frame, unit or sign is wider still. Each is of position, velocity and acceleration.
+# A truth is accepted if most of it is within a tolerance of the smoothed estimate. The tolerance is the sum of the
+# terms below. It is wide, since a poor sensor must not discredit a good truth; a wrong frame, unit or sign is further
+# off still. Each triple is for position, velocity and acceleration.
 AGREEING_PERCENTILE = 80
-SIGMAS = 3.0
-FLOORS = (0.5, 0.2, 0.5)
+SIGMAS = 3.0  # of the smoothed estimate
+FLOORS = (0.5, 0.2, 0.5)  # m, m/s and m/s²
 SHARES = (0.0, 0.15, 0.3)  # of the value on that axis; a tenth of it for the whole vector's length
 DELAY = 0.3  # s by which the one may trail the other
-CLEARLY_BETTER = 0.8  # of the miss of the plain reading, for another to be taken
+CLEARLY_BETTER = 0.8  # a transformed truth is chosen only if its distance is below this share of the first one's
 
 
 @dataclass
 class Truth:
-    """What can be scored against."""
+    """This is the part of a source's truth that the estimates can be scored against."""
 
-    values: Array  # (n, 3, 3); NaN where unknown or refused
+    values: Array  # (n, 3, 3); NaN where unknown or rejected
     remarks: list[str]  # on how it was read
-    objections: list[str]  # to what was refused
+    reject_reasons: list[str]  # a sentence for each quantity that was rejected
 
 
-def reconcile(rows: Rows, hindsight: Hindsight, axes: list[int], source: str) -> Truth:
-    """Of each quantity, the reading that is nearest to hindsight, if it is near enough."""
+def reconcile(rows: Rows, smoothed: Hindsight, axes: list[int], source: str) -> Truth:
+    """For each quantity, choose the frame in which the truth is nearest to the smoothed estimate, or reject it."""
     truth = Truth(np.full_like(rows.truth, np.nan), [], [])
     if np.isnan(rows.truth[:, axes]).all():
         return truth
-    readings = list(_readings(rows, hindsight))
-    read: dict[str, list[str]] = {}
+    candidates = list(_candidates(rows, smoothed))
+    quantities_by_transform: dict[str, list[str]] = {}
     for order, (quantity, unit) in enumerate(QUANTITIES):
-        misses = [_miss(own[:, axes, order], hindsight, axes, order) for _, own in readings]
-        best = min(range(len(readings)), key=lambda k: misses[k][0] / (CLEARLY_BETTER if k else 1))
-        (how, values), (_, ratio) = readings[best], misses[best]
-        if ratio > 1:
-            truth.objections.append(
-                f"The {quantity} in {source} disagrees with the positions, by {misses[best][0]:.3g} {unit} RMS, and is "
+        mismatches = [_mismatch(values[:, axes, order], smoothed, axes, order) for _, values in candidates]
+        costs = [distance / (CLEARLY_BETTER if index else 1) for index, (distance, _) in enumerate(mismatches)]
+        best = costs.index(min(costs))
+        transform, values = candidates[best]
+        distance, tolerance_ratio = mismatches[best]
+        if tolerance_ratio > 1:
+            truth.reject_reasons.append(
+                f"The {quantity} in {source} disagrees with the positions, by {distance:.3g} {unit} RMS, and is "
                 "not scored. It may be in another frame or unit."
             )
         else:
             truth.values[..., order] = values[..., order]
-            if how and np.isfinite(values[:, axes, order]).any():
-                read.setdefault(how, []).append(quantity)
-    truth.remarks = [f"It is {how} ({', '.join(quantities)})." for how, quantities in read.items()]
+            if transform and np.isfinite(values[:, axes, order]).any():
+                quantities_by_transform.setdefault(transform, []).append(quantity)
+    truth.remarks = [f"It is {transform} ({', '.join(names)})." for transform, names in quantities_by_transform.items()]
     return truth
 
 
-def _miss(values: Array, hindsight: Hindsight, axes: list[int], order: int) -> tuple[float, float]:
-    """The RMS distance from hindsight, and the usual one over what is allowed. With nothing to judge by: ∞ and 0."""
-    mean = hindsight.mean[:, axes]
-    misses = np.where(hindsight.piece[:, None] >= 0, abs(values - mean[..., order]), np.nan)
-    judged = np.isfinite(misses).any(axis=1)
+def _mismatch(values: Array, smoothed: Hindsight, axes: list[int], order: int) -> tuple[float, float]:
+    """Return the RMS distance of (n, axes) values from the smoothed estimate, and their ratio to the tolerance.
+
+    The ratio is that of the AGREEING_PERCENTILE. With nothing to judge by, the two are ∞ and 0.
+    """
+    mean = smoothed.mean[:, axes]
+    distances = np.where(smoothed.piece[:, None] >= 0, abs(values - mean[..., order]), np.nan)
+    judged = np.isfinite(distances).any(axis=1)
     if not judged.any():
         return np.inf, 0.0
-    sigma = np.sqrt(hindsight.covariance[:, axes, order, order]) + (order == 0) * hindsight.noise_sigma[:, axes]
+    sigma = np.sqrt(smoothed.covariance[:, axes, order, order])
+    if order == 0:
+        sigma += smoothed.noise_sigma[:, axes]
     size = abs(mean[..., order]) + np.linalg.norm(mean[..., order], axis=1, keepdims=True) / 10
-    allowed = (
-        SIGMAS * sigma + FLOORS[order] + SHARES[order] * size + (DELAY * abs(mean[..., order + 1]) if order < 2 else 0)
-    )
-    ratio = np.percentile(np.nanmax((misses / allowed)[judged], axis=1), AGREEING_PERCENTILE)
-    return float(np.sqrt(np.nansum(misses**2) / judged.sum())), float(ratio)
+    tolerance = SIGMAS * sigma + FLOORS[order] + SHARES[order] * size
+    if order < 2:
+        tolerance += DELAY * abs(mean[..., order + 1])
+    ratio = np.percentile(np.nanmax((distances / tolerance)[judged], axis=1), AGREEING_PERCENTILE)
+    return float(np.sqrt(np.nansum(distances**2) / judged.sum())), float(ratio)
 
 
-def _readings(rows: Rows, hindsight: Hindsight) -> Iterator[tuple[str, Array]]:
-    """Each way to understand the truth, in words and in numbers, with the plainest first."""
+def _candidates(rows: Rows, smoothed: Hindsight) -> Iterator[tuple[str, Array]]:
+    """Yield each transform that the truth may need, in words and as (n, 3, 3) values, with the likeliest first."""
     if (rows.sensor_pose != IDENTITY.position + IDENTITY.orientation).any():
-        yield "moved into the fixed frame by the sensor's poses", _over_ground(rows, hindsight)
+        yield "moved into the fixed frame by the sensor's poses", _in_fixed_frame(rows, smoothed)
     yield "", rows.truth
     if np.isfinite(rows.yaw).any():
-        yield "in the body frame, and is turned by yaw", _turned(rows.truth, rows.yaw)
-        yield "in the body frame, and is turned by yaw, in degrees", _turned(rows.truth, np.radians(rows.yaw))
+        yield "in the body frame, and is turned by yaw", _rotated_by_yaw(rows.truth, rows.yaw)
+        yield "in the body frame, and is turned by yaw, in degrees", _rotated_by_yaw(rows.truth, np.radians(rows.yaw))
 
 
-def _turned(truth: Array, yaw: Array) -> Array:
+def _rotated_by_yaw(truth: Array, yaw: Array) -> Array:
+    """Rotate the velocities and accelerations of an (n, 3, 3) truth about z by `yaw`, (n,) in rad."""
     planar = (truth[:, 0, 1:] + 1j * truth[:, 1, 1:]) * np.exp(1j * yaw)[:, None]
     turned = truth.copy()
     turned[:, 0, 1:], turned[:, 1, 1:] = planar.real, planar.imag
     return turned
 
 
-def _over_ground(rows: Rows, hindsight: Hindsight) -> Array:
-    """The derivatives of h + R p, for the sensor's place h and rotation R. Theirs come from the smoother."""
-    placed = np.flatnonzero(np.isfinite(rows.measured).any(axis=1))
-    placed = placed[np.argsort(rows.t[placed], kind="stable")]
-    placed = placed[np.diff(rows.t[placed], prepend=-np.inf) >= SHORTEST_INTERVAL_NS / NANOSECONDS]
-    if not len(placed):
-        return np.full_like(rows.truth, np.nan)
-    poses = rows.sensor_pose[placed]
-    entries = np.hstack([poses[:, :3], Rotation.from_quat(poses[:, 3:]).as_matrix().reshape(-1, 9)])
-    times, back = np.unique(rows.t, return_inverse=True)
-    states = smooth_track(rows.t[placed], entries.round(12), times).mean
-    place, rotation = states[back, :3], states[back, 3:].reshape(-1, 3, 3, 3)
+def _in_fixed_frame(rows: Rows, smoothed: Hindsight) -> Array:
+    """Transform the truth p from the sensor's frame to h + R p and its derivatives, (n, 3, 3).
 
-    def turned(derivative: int, vector: Array) -> Array:
+    The sensor's position h and rotation R are differentiated by the smoother.
+    """
+    posed = np.flatnonzero(np.isfinite(rows.measured).any(axis=1))
+    posed = posed[np.argsort(rows.t[posed], kind="stable")]
+    posed = posed[np.diff(rows.t[posed], prepend=-np.inf) >= SHORTEST_INTERVAL_NS / NANOSECONDS]
+    if not len(posed):
+        return np.full_like(rows.truth, np.nan)
+    poses = rows.sensor_pose[posed]
+    entries = np.hstack([poses[:, :3], Rotation.from_quat(poses[:, 3:]).as_matrix().reshape(-1, 9)])
+    times, time_of_row = np.unique(rows.t, return_inverse=True)
+    states = smooth_track(rows.t[posed], entries.round(12), times).mean
+    origin = states[time_of_row, :3]
+    rotation = states[time_of_row, 3:].reshape(-1, 3, 3, 3)
+
+    def rotate(derivative: int, vector: Array) -> Array:
+        """Multiply (n, 3) vectors by that time derivative of R."""
         return np.einsum("nab,nb->na", rotation[..., derivative], vector)
 
-    seen = np.einsum("nba,nb->na", rotation[..., 0], hindsight.mean[..., 0] - place[..., 0])
+    # The derivatives depend on the position, so the smoothed one stands in where the truth has none.
+    smoothed_position = np.einsum("nba,nb->na", rotation[..., 0], smoothed.mean[..., 0] - origin[..., 0])
     truth = rows.truth.copy()
-    truth[..., 0] = np.where(np.isnan(truth[..., 0]), seen, truth[..., 0])
-    truth[:, 2] = np.nan_to_num(truth[:, 2])  # a planar truth
-    p, v, a = np.moveaxis(truth, 2, 0)
-    moved = np.stack([turned(0, p), turned(0, v) + turned(1, p), turned(0, a) + 2 * turned(1, v) + turned(2, p)], -1)
-    return np.where(np.isnan(rows.truth), np.nan, place + moved)
+    truth[..., 0] = np.where(np.isnan(truth[..., 0]), smoothed_position, truth[..., 0])
+    truth[:, 2] = np.nan_to_num(truth[:, 2])  # a planar truth has no z
+    position, velocity, acceleration = np.moveaxis(truth, 2, 0)
+    rotated = [
+        rotate(0, position),
+        rotate(0, velocity) + rotate(1, position),
+        rotate(0, acceleration) + 2 * rotate(1, velocity) + rotate(2, position),
+    ]
+    return np.where(np.isnan(rows.truth), np.nan, origin + np.stack(rotated, axis=-1))

@@ -1,4 +1,4 @@
-"""The top of the page: in plain words, how far the live estimates can be trusted on this sensor."""
+"""The verdict tops the page, and says in plain words how far the live estimates can be trusted on this sensor."""
 
 from __future__ import annotations
 
@@ -8,50 +8,51 @@ from collections.abc import Iterator
 import numpy as np
 
 from numdiff_ros.evaluation.brake_rule import BRAKE_PROBABILITY, BRAKE_TIME
-from numdiff_ros.evaluation.report.advice import LARGE_ERROR, LATENCIES, LOWEST_HONEST_COVERAGE, parameter_file
+from numdiff_ros.evaluation.report.advice import LARGE_ERROR, LATENCIES, LOWEST_CONSISTENT_COVERAGE, parameter_file
 from numdiff_ros.evaluation.report.dangers import Moment
 from numdiff_ros.evaluation.report.figures import Comparison
-from numdiff_ros.evaluation.report.markup import counted, heads, show_button, table, tag
+from numdiff_ros.evaluation.report.markup import counted, header_cells, show_button, table, tag
 from numdiff_ros.evaluation.report.runs import QUANTITIES
 from numdiff_ros.evaluation.report.study import Study
 from numdiff_ros.geometry.collision import NO_COLLISION
 from numdiff_ros.settings import AXES
 
-MOST_MOMENTS = 200
-FOLDED_MOMENTS = 8  # a longer list is folded away, lest it bury what follows
-AROUND = 3.0  # s that the plots show to either side of a moment
-LASTING_CORRELATION = 0.3
-CHANGING_NOISE = 3.0
-FINEST_NOISE = 1e-4  # m
-LATE_BRAKE = 0.5  # s after hindsight
-_HABITS = {
-    "wild_point": "wild points",
-    "jump": "lasting jumps",
+MOST_EVENTS = 200  # brake events that are listed
+MOST_UNFOLDED_EVENTS = 8  # a longer list is folded away, so that it does not bury what follows
+PLOT_MARGIN = 3.0  # s that the plots show to either side of an event
+LARGEST_WHITE_CORRELATION = 0.3  # of successive residuals; above it, the noise is called correlated
+LARGEST_STEADY_NOISE_RANGE = 3.0  # of the 95th percentile of σ over the 5th; above it, the noise is said to vary
+FINEST_NOISE = 1e-4  # m; below it, the positions are called free of noise
+LATE_BRAKE = 0.5  # s after the brake on the smoothed estimate, beyond which the live one is a concern
+_SENSOR_FAULTS = {
+    "wild_point": "outliers",
+    "jump": "position jumps",
     "uneven_stamps": "missing or uneven frames",
-    "arrival_stamps": "stamps that are times of arrival",
-    "clock_step": "steps of its clock",
-    "twin_stamp": "repeated stamps",
+    "arrival_stamps": "receive timestamps",
+    "clock_step": "clock steps",
+    "twin_stamp": "duplicate timestamps",
     "late_sample": "samples out of order",
     "held_position": "positions sent several times",
     "frozen_position": "frozen positions",
     "zero_position": "zeros for a lost target",
     "missing_position": "missing positions",
 }
-_GRAVE_RULES = {
+_SERIOUS_FAULTS = {
     "absurd_speed": "A target moves at over 200 m/s, so the units are probably wrong.",
     "too_fast": "The motion was at times too fast for the preset.",
-    "diverged": "The estimator ran away, and restarted.",
+    "diverged": "The estimator diverged, and restarted.",
     "fleeting_ids": "The ids change in every message.",
     "too_many_tracks": "Some targets got no track.",
     "ego_missing": "Some samples had no odometry, and were lost.",
-    "tf_missing": "TF could not place some samples, and they were lost.",
+    "tf_missing": "TF could not transform some samples, and they were lost.",
 }
 
 
 def verdict(study: Study) -> Iterator[str]:
+    """Yield the verdict's HTML: the headline, the sensor, the accuracy, the braking and the suggested settings."""
     style, headline, concerns = _judge(study)
     yield f'<section id="verdict" class="{style}">{tag("h2", headline)}'
-    yield from (tag("p", own) for own in (*concerns, *study.truth.objections))
+    yield from (tag("p", sentence) for sentence in (*concerns, *study.truth.reject_reasons))
     yield "</section>"
     yield tag("h3", "The sensor")
     yield tag("p", " ".join(_sensor(study)))
@@ -64,41 +65,63 @@ def verdict(study: Study) -> Iterator[str]:
         yield tag("p", "Add these to the node's parameter file, or try them here with --params-file.")
         yield tag("pre", text)
     else:
-        yield tag("p", "Nothing in this recording speaks for other settings.")
+        yield tag("p", "Nothing in this recording suggests other settings.")
 
 
 def _judge(study: Study) -> tuple[str, str, list[str]]:
-    """A class, a headline, and the reasons for it."""
-    concerns = [text for rule, text in _GRAVE_RULES.items() if study.counts[rule]]
-    if not all(study.against_hindsight):
-        reason = "Too few samples belong to a settled track for hindsight to judge by."
+    """Return the verdict's CSS class, its headline, and the sentences that explain it."""
+    concerns = [text for check, text in _SERIOUS_FAULTS.items() if study.counts[check]]
+    velocity, acceleration = study.against_hindsight
+    if velocity is None or acceleration is None:
+        reason = "Too few samples belong to a settled track for a comparison with the smoothed estimate."
         return "unknown", "No verdict", [reason, *concerns]
-    for (quantity, _), later, true in zip(QUANTITIES[1:], study.against_hindsight, study.against_truth, strict=True):
-        if (own := true or later) and own.coverage < LOWEST_HONEST_COVERAGE:
-            concerns.append(
-                f"The live {quantity} is more confident than it should be: its 95 % interval holds "
-                f"{'the truth' if true else 'hindsight'} only {_percent(own.coverage)} of the time."
-            )
-    spells = [(own.live, own.hindsight) for own in study.moments]
-    kinds = {
-        "that hindsight does not call for": sum(not later for _, later in spells),
-        "that hindsight calls for, and the live estimate missed": sum(not live for live, _ in spells),
-        f"over {LATE_BRAKE:g} s late": sum(live[0] - later[0] > LATE_BRAKE for live, later in spells if live and later),
-    }
-    concerns += [f"{counted(count, 'brake')} {kind}." for kind, count in kinds.items() if count]
-    velocity, acceleration = filter(None, study.against_hindsight)
+    concerns += _coverage_concerns(study)
+    concerns += _brake_concerns(study.moments)
     if (study.against_truth[0] or velocity).error > LARGE_ERROR:
         concerns.append(f"The live velocity is off by over {LARGE_ERROR:g} m/s in the mean.")
-    size = (
-        f"It differs from hindsight by {velocity.error:.2g} m/s and {acceleration.error:.2g} m/s² (RMS), and at worst "
-        f"by {velocity.worst:.2g} m/s, which is {velocity.worst_sigmas:.1f} times its stated σ."
+    summary = (
+        f"It differs from the smoothed estimate by {velocity.error:.2g} m/s and {acceleration.error:.2g} m/s² (RMS), "
+        f"and at worst by {velocity.worst:.2g} m/s, which is {velocity.worst_sigmas:.1f} times its stated σ."
     )
     if concerns:
-        return "doubtful", "Look closer before you trust the live estimate on this sensor", [*concerns, size]
-    return "sound", "The live estimate's 95 % intervals held on this recording", [size]
+        return "doubtful", "Look closer before you trust the live estimate on this sensor", [*concerns, summary]
+    return "sound", "The live estimate's 95 % intervals held on this recording", [summary]
+
+
+def _coverage_concerns(study: Study) -> Iterator[str]:
+    """Yield a sentence for each quantity whose 95 % interval holds the best reference too rarely."""
+    for (quantity, _), smoothed, true in zip(QUANTITIES[1:], study.against_hindsight, study.against_truth, strict=True):
+        comparison = true or smoothed
+        if comparison and comparison.coverage < LOWEST_CONSISTENT_COVERAGE:
+            reference = "the truth" if true else "the smoothed estimate"
+            yield (
+                f"The live {quantity} is more confident than it should be: its 95 % interval holds "
+                f"{reference} only {_percent(comparison.coverage)} of the time."
+            )
+
+
+def _brake_concerns(events: list[Moment]) -> Iterator[str]:
+    """Yield a sentence each for the false, the missed and the late brakes, if there are any."""
+    false_brakes = [event for event in events if not event.hindsight]
+    missed_brakes = [event for event in events if not event.live]
+    late_brakes = [event for event in events if (delay := _brake_delay(event)) is not None and delay > LATE_BRAKE]
+    if false_brakes:
+        yield f"{counted(len(false_brakes), 'brake')} that the smoothed estimate does not call for."
+    if missed_brakes:
+        yield f"{counted(len(missed_brakes), 'brake')} that the smoothed estimate calls for, and the live one missed."
+    if late_brakes:
+        yield f"{counted(len(late_brakes), 'brake')} over {LATE_BRAKE:g} s late."
+
+
+def _brake_delay(event: Moment) -> float | None:
+    """Return how many seconds the live brake came after that on the smoothed estimate, or None if only one came."""
+    if event.live and event.hindsight:
+        return event.live[0] - event.hindsight[0]
+    return None
 
 
 def _sensor(study: Study) -> Iterator[str]:
+    """Yield sentences on the sensor's rate, latency, noise and faults."""
     sensor = study.sensor
     if math.isnan(sensor.interval):
         yield "No target was seen twice."
@@ -109,91 +132,105 @@ def _sensor(study: Study) -> Iterator[str]:
     if sensor.noise.max() < FINEST_NOISE:
         yield "Its positions show no noise, as those of a simulation or a filter do."
     elif np.isfinite(sensor.noise).all():
-        noise = ", ".join(f"{own:.2g} m on {AXES[axis]}" for axis, own in zip(study.axes, sensor.noise, strict=True))
+        noise = ", ".join(
+            f"{sigma:.2g} m on {AXES[axis]}" for axis, sigma in zip(study.axes, sensor.noise, strict=True)
+        )
         yield f"Its noise is about {noise} (one σ)."
-        if sensor.noise_range > CHANGING_NOISE:
+        if sensor.noise_range > LARGEST_STEADY_NOISE_RANGE:
             yield f"That varies by a factor of {sensor.noise_range:.0f} with time or target."
-        lasts = sensor.correlation > LASTING_CORRELATION
-        yield "An error lasts for several samples." if lasts else "Each sample's error is new."
-    habits = [f"{words} ({study.counts[rule]:,})" for rule, words in _HABITS.items() if study.counts[rule]]
-    yield f"It has {', '.join(habits)}." if habits else "No bad habits showed."
+        is_correlated = sensor.correlation > LARGEST_WHITE_CORRELATION
+        yield "The noise is correlated over several samples." if is_correlated else "The noise is white."
+    faults = [f"{words} ({study.counts[check]:,})" for check, words in _SENSOR_FAULTS.items() if study.counts[check]]
+    yield f"It has {', '.join(faults)}." if faults else "No sensor fault was detected."
 
 
 def _accuracy(study: Study) -> Iterator[str]:
+    """Yield the table of the live estimate's errors against the smoothed estimate and the truth."""
     rows = []
     for (quantity, unit), *both in zip(QUANTITIES[1:], study.against_hindsight, study.against_truth, strict=True):
-        for reference, own in zip(("hindsight", "the truth"), both, strict=True):
-            if own:
-                rows.append(_comparison(study, f"{quantity} against {reference}", own, unit))
+        for reference, comparison in zip(("the smoothed estimate", "the truth"), both, strict=True):
+            if comparison:
+                rows.append(_comparison_cells(study, f"{quantity} against {reference}", comparison, unit))
     if rows:
-        titles = ("", "RMS error", "lag", "inside its 95 % interval", "largest error", "hindsight's own σ")
-        yield table([heads(titles)], rows)
+        titles = ("", "RMS error", "lag", "inside its 95 % interval", "largest error", "smoothed estimate's σ")
+        yield table([header_cells(titles)], rows)
     yield tag(
         "p",
-        "Hindsight is an estimate too, not the truth: a smoother's, from the same samples and the later ones. "
-        "An error of the sensor's that is steady, or changes as slowly as the motion, is hidden from both.",
+        "The smoothed estimate is not the truth: it comes from the same samples and the later ones. "
+        "A sensor error that is steady, or changes as slowly as the motion, is hidden from both.",
         "note",
     )
 
 
-def _comparison(study: Study, label: str, own: Comparison, unit: str) -> list[str]:
-    track = next(name for name, rows in study.rows.tracks.items() if own.worst_row in rows)
-    when = study.rows.t[own.worst_row]
-    worst = f"{own.worst:.3g} {unit} ({own.worst_sigmas:.1f} σ) at {when:.1f} s"
+def _comparison_cells(study: Study, label: str, comparison: Comparison, unit: str) -> list[str]:
+    """Return the cells of one row of the accuracy table."""
+    track = next(name for name, rows in study.rows.tracks.items() if comparison.worst_row in rows)
+    when = study.rows.t[comparison.worst_row]
+    worst = f"{comparison.worst:.3g} {unit} ({comparison.worst_sigmas:.1f} σ) at {when:.1f} s"
     return [
         tag("td", label),
-        tag("td", f"{own.error:.3g} {unit}"),
-        tag("td", "too steady to tell" if own.lag is None else f"{own.lag:.2f} s"),
-        tag("td", _percent(own.coverage), "low" if own.coverage < LOWEST_HONEST_COVERAGE else ""),
-        f"<td>{show_button(worst, track, when - AROUND, when + AROUND)}</td>",
-        tag("td", f"{own.reference_sigma:.2g} {unit}" if own.reference_sigma else "–"),
+        tag("td", f"{comparison.error:.3g} {unit}"),
+        tag("td", "too steady to tell" if comparison.lag is None else f"{comparison.lag:.2f} s"),
+        tag("td", _percent(comparison.coverage), "low" if comparison.coverage < LOWEST_CONSISTENT_COVERAGE else ""),
+        f"<td>{show_button(worst, track, when - PLOT_MARGIN, when + PLOT_MARGIN)}</td>",
+        tag("td", f"{comparison.reference_sigma:.2g} {unit}" if comparison.reference_sigma else "–"),
     ]
 
 
 def _braking(study: Study) -> Iterator[str]:
+    """Yield how often the example planner would have braked, and a table of those brake events."""
     if not study.has_host:
         yield tag(
-            "p", "The positions are in a fixed frame and the host's place is not known, so braking is not judged."
+            "p", "The positions are in a fixed frame and the host's position is not known, so braking is not judged."
         )
         return
-    count = sum(own.live is not None for own in study.moments)
+    count = len([event for event in study.moments if event.live])
     zone = "footprint" if study.settings["collision.footprint"] else f"{study.settings['collision.radius']:g} m radius"
     outcome = f"have braked {counted(count, 'time')}" if count else "never have braked"
     yield tag(
         "p",
-        f"A planner would {outcome}. It brakes when "
-        f"a hit on the host's {zone} is at least {_percent(BRAKE_PROBABILITY)} likely and within {BRAKE_TIME:g} s.",
+        f"A planner would {outcome}. It brakes when a collision with the host's {zone} is "
+        f"at least {_percent(BRAKE_PROBABILITY)} likely and within {BRAKE_TIME:g} s.",
     )
     if study.rows.hosts[0] is None:
         yield tag(
             "p", "The host is taken to be at the origin of the positions' frame. If it is not, ignore this.", "note"
         )
     if study.moments:
-        disputed_first = sorted(study.moments, key=lambda own: bool(own.live and own.hindsight))
-        listed = sorted(disputed_first[:MOST_MOMENTS], key=lambda own: own.start)
-        titles = ("when", "track", "what hindsight says", "least time to collision: live", "in hindsight")
-        listing = table([heads(titles)], map(_moment, listed))
-        some = f"{len(listed)} of {len(study.moments):,} moments, the disputed ones above all"
-        summary = tag("summary", f"All {len(listed)} moments" if len(listed) == len(study.moments) else some)
-        yield f"<details>{summary}{listing}</details>" if len(listed) > FOLDED_MOMENTS else listing
+        yield _event_table(study.moments)
 
 
-def _moment(own: Moment) -> list[str]:
-    if own.live and own.hindsight:
-        late = own.live[0] - own.hindsight[0]
-        says = (
-            f"right, and {abs(late):.2f} s {'late' if late > 0 else 'early'}"
-            if round(late, 2)
-            else "right, and on time"
-        )
+def _event_table(events: list[Moment]) -> str:
+    """Return the table of brake events. If there are too many, the false and the missed ones are kept first."""
+    disputed_first = sorted(events, key=lambda event: bool(event.live and event.hindsight))
+    listed = sorted(disputed_first[:MOST_EVENTS], key=lambda event: event.start)
+    titles = ("when", "track", "by the smoothed estimate", "least time to collision: live", "smoothed")
+    listing = table([header_cells(titles)], map(_event_cells, listed))
+    if len(listed) <= MOST_UNFOLDED_EVENTS:
+        return listing
+    if len(listed) == len(events):
+        summary = f"All {len(listed)} brake events"
     else:
-        says = "no need to brake" if own.live else "a brake was due, and did not come"
-    start, end = own.live or own.hindsight or (0, 0)
+        summary = f"{len(listed)} of {len(events):,} brake events, with priority for the false and the missed ones"
+    return f"<details>{tag('summary', summary)}{listing}</details>"
+
+
+def _event_cells(event: Moment) -> list[str]:
+    """Return the cells of one row of the table of brake events."""
+    delay = _brake_delay(event)
+    if delay is None:
+        judgement = "no need to brake" if event.live else "a brake was due, and did not come"
+    elif round(delay, 2) == 0:
+        judgement = "right, and on time"
+    else:
+        judgement = f"right, and {abs(delay):.2f} s {'late' if delay > 0 else 'early'}"
+    start, end = event.live or event.hindsight or (0, 0)
+    button = show_button(f"{start:.2f} to {end:.2f} s", event.track, start - PLOT_MARGIN, end + PLOT_MARGIN)
     return [
-        f"<td>{show_button(f'{start:.2f} to {end:.2f} s', own.track, start - AROUND, end + AROUND)}</td>",
-        tag("td", own.track, "id"),
-        tag("td", says, "" if own.live and own.hindsight else "low"),
-        *(tag("td", f"{time:.2f} s" if time < NO_COLLISION else "none") for time in own.least_times),
+        f"<td>{button}</td>",
+        tag("td", event.track, "id"),
+        tag("td", judgement, "low" if delay is None else ""),
+        *(tag("td", f"{time:.2f} s" if time < NO_COLLISION else "none") for time in event.least_times),
     ]
 
 
