@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from support.replaying import estimate, numdiff, read_csv, refusal
+from support.replaying import PROCESS_TIMEOUT, assert_consistent, estimate, numdiff, read_csv, refusal
 
 from numdiff_ros import Differentiator
 from numdiff_ros.cli import terminal
@@ -13,6 +13,7 @@ from numdiff_ros.evaluation.scenarios import Sensor, simulate
 
 
 def closing(path, times=None):
+    """Write the table of a target that closes at 20 m/s with no noise, and return its path."""
     times = np.arange(40) / 20 if times is None else times
     path.parent.mkdir(exist_ok=True)
     path.write_text("t,x\n" + "".join(f"{t},{50 - 20 * t}\n" for t in times))
@@ -32,7 +33,7 @@ def test_each_row_gets_the_librarys_estimate_on_the_inputs_axes(tmp_path):
 
 def test_ids_stay_text_and_epoch_times_keep_their_digits(tmp_path):
     ids = ["007", "1e3", "-1", '"a,b"', "=1+1", "@x"]
-    (tmp_path / "in.csv").write_text("t,track_id,x\n" + "".join(f"1790000000.123456789,{own},1\n" for own in ids))
+    (tmp_path / "in.csv").write_text("t,track_id,x\n" + "".join(f"1790000000.123456789,{name},1\n" for name in ids))
     assert estimate(tmp_path / "in.csv", tmp_path)["track_id"].tolist() == ["007", "1e3", "-1", "a,b", "'=1+1", "'@x"]
     assert "\n1790000000.123456789,007," in (tmp_path / "estimates.csv").read_text()
 
@@ -54,7 +55,8 @@ def test_tracks_beyond_the_limit_are_refused_by_name(tmp_path, capsys):
 
 
 def test_a_failure_leaves_every_file_as_it_was(tmp_path, capsys):
-    source, old = closing(tmp_path / "in.csv"), closing(tmp_path / "old.csv")
+    source = closing(tmp_path / "in.csv")
+    old = closing(tmp_path / "old.csv")
     before = source.read_text()
     assert "would replace the input" in refusal(capsys, "estimate", source, "-o", source)
     assert "check id_filter" in refusal(capsys, "estimate", source, "-o", old, "-p", "id_filter:=none")
@@ -85,7 +87,7 @@ def test_one_bad_input_does_not_stop_the_others(tmp_path, jobs):
     sources = [tmp_path / "bad.csv", closing(tmp_path / "a" / "log.csv"), closing(tmp_path / "b" / "log.csv", [0, 0.1])]
     sources[0].write_text("a,b\n1,2\n")
     command = [sys.executable, "-m", "numdiff_ros", "estimate", *sources, "-o", tmp_path / "out", "--jobs", str(jobs)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=PROCESS_TIMEOUT)
     assert done.returncode == 2
     assert "has no column t or x" in done.stderr
     assert "1 of 3 inputs failed" in done.stderr
@@ -117,12 +119,24 @@ def test_frames_are_counted_at_the_given_rate_and_unread_axes_are_named(tmp_path
 
 def test_a_scenarios_table_holds_its_truth_and_serves_ego_motion(tmp_path):
     assert numdiff("scenario", "oncoming", "-o", tmp_path / "s.csv", "--rate", 20, "--frame", "body", "--seed", 3) == 0
-    written, simulation = read_csv(tmp_path / "s.csv"), simulate("oncoming", Sensor(rate=20, frame="body", seed=3))
+    written = read_csv(tmp_path / "s.csv")
+    simulation = simulate("oncoming", Sensor(rate=20, frame="body", seed=3))
     assert written["y"].tolist() == simulation.measured[:, 1].tolist()
     assert written["true_ay"].tolist() == simulation.truth.acceleration[:, 1].tolist()
     fixed = estimate(tmp_path / "s.csv", tmp_path, "-p", "ego_odometry_topic:=odom")
     assert abs(written["true_vy"]).max() > 10  # the host's swerve sweeps the van across the sensor's frame
     assert abs(fixed["vy"] - simulation.fixed_truth.velocity[:, 1])[20:].max() < 1
+    assert_consistent(fixed, "vy", simulation.fixed_truth.velocity[:, 1], first_row=20)
+
+
+@pytest.mark.parametrize("options", [[], ["--smooth"]], ids=["live", "smoothed"])
+@pytest.mark.parametrize("name", ["cut_in", "crossing"])
+def test_the_written_variances_are_consistent_with_the_errors(tmp_path, name, options):
+    assert numdiff("scenario", name, "-o", tmp_path / "s.csv", "--rate", 20) == 0
+    given = read_csv(tmp_path / "s.csv")
+    columns = estimate(tmp_path / "s.csv", tmp_path, *options)
+    for title in ("x", "y", "vx", "vy", "ax", "ay"):
+        assert_consistent(columns, title, given[f"true_{title}"], first_row=20)
 
 
 @pytest.mark.parametrize(
@@ -135,6 +149,8 @@ def test_a_missing_bag_library_is_named_with_a_command_for_this_python(tmp_path,
         f"sys.modules['mcap'] = None; sys.prefix, sys.base_prefix = {prefix!r}, '/usr'; sys.exit(main())"
     )
     words = ["estimate", tmp_path / "a.mcap", "-o", tmp_path / "a.csv"]
-    done = subprocess.run([sys.executable, "-c", script, *words], capture_output=True, text=True, timeout=60)
+    done = subprocess.run(
+        [sys.executable, "-c", script, *words], capture_output=True, text=True, timeout=PROCESS_TIMEOUT
+    )
     assert done.returncode == 2
     assert command in done.stderr and done.stderr.endswith(" mcap'\n")

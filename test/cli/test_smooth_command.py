@@ -1,4 +1,4 @@
-"""`numdiff estimate --smooth`: the causal path's frames, ids and outputs, with hindsight's numbers."""
+"""`numdiff estimate --smooth` keeps the live run's frames, ids and outputs, with the smoothed estimate's numbers."""
 
 import numpy as np
 import pytest
@@ -21,26 +21,28 @@ def scenario(folder, name, *options):
 
 def test_it_gives_the_same_columns_and_rows_and_the_librarys_numbers(tmp_path, capsys):
     source = scenario(tmp_path, "cut_in", "--outliers", 0.02)
-    given, live = read_csv(source), estimate(source, tmp_path, "--collisions")
-    later = estimate(source, tmp_path, "--collisions", "--smooth", "-p", "lead_time:=0.5")
+    given = read_csv(source)
+    live = estimate(source, tmp_path, "--collisions")
+    smoothed = estimate(source, tmp_path, "--collisions", "--smooth", "-p", "lead_time:=0.5")
     assert "lead_time is for live estimates" in capsys.readouterr().err
-    assert list(later) == list(live) and (later["t"] == live["t"]).all()
-    assert rmse(later["vy"][10:], given["true_vy"][10:]) < 0.5 * rmse(live["vy"][10:], given["true_vy"][10:])
-    assert (later["least_gap"] != live["least_gap"]).any()
-    own = smooth(given["t"], np.column_stack([given["x"], given["y"]]))
-    assert later["ay"] == pytest.approx(own.acceleration[:, 1], abs=1e-4)
+    assert list(smoothed) == list(live) and (smoothed["t"] == live["t"]).all()
+    assert rmse(smoothed["vy"][10:], given["true_vy"][10:]) < 0.5 * rmse(live["vy"][10:], given["true_vy"][10:])
+    assert (smoothed["least_gap"] != live["least_gap"]).any()
+    library = smooth(given["t"], np.column_stack([given["x"], given["y"]]))
+    assert smoothed["ay"] == pytest.approx(library.acceleration[:, 1], abs=1e-4)
 
 
 def test_in_ego_mode_it_smooths_in_the_fixed_frame(tmp_path):
     source = scenario(tmp_path, "oncoming", "--frame", "body")
-    later = estimate(source, tmp_path, "--smooth", "-p", "ego_odometry_topic:=odom")
+    smoothed = estimate(source, tmp_path, "--smooth", "-p", "ego_odometry_topic:=odom")
     truth = simulate("oncoming", Sensor(rate=10, frame="body")).fixed_truth.velocity
-    assert rmse(np.column_stack([later["vx"], later["vy"]]), truth[:, :2]).max() < 0.12
+    assert rmse(np.column_stack([smoothed["vx"], smoothed["vy"]]), truth[:, :2]).max() < 0.12
 
 
 def test_a_localisers_jump_is_put_back_and_is_no_motion():
-    localiser, settings = corrected(2.0, 0.05), Settings({"fixed_frame": "map"})
-    runs = (run_stream(drive("radar", by_radar, localiser), settings, Faults()) for _ in "12")
+    localiser = corrected(2.0, 0.05)
+    settings = Settings({"fixed_frame": "map"})
+    runs = (run_stream(drive("radar", by_radar, localiser), settings, Faults()) for _ in range(2))
     mean = np.concatenate([step.rows.axis_mean for step in smooth_steps(*runs, settings)])
     assert abs(mean[:, :2, 1]).max() < 0.1
     for row, t in ((0, 0), (-1, 4)):
@@ -48,11 +50,12 @@ def test_a_localisers_jump_is_put_back_and_is_no_motion():
 
 
 def test_it_follows_the_ids_that_association_gives(tmp_path):
-    random, times = np.random.default_rng(0), np.arange(60) / 10
+    random = np.random.default_rng(0)
+    times = np.arange(60) / 10
     rows = [f"{t},{20 + v * t + random.normal(0, 0.05)},{4 * v}\n" for t in times for v in random.permutation([1, 3])]
     (tmp_path / "in.csv").write_text("t,x,y\n" + "".join(rows))
-    later = estimate(tmp_path / "in.csv", tmp_path, "--smooth", "-p", "associate:=true")
-    assert len(set(later["track_id"])) == 2 and later["vx"] == pytest.approx(later["y"] / 4, abs=0.1)
+    smoothed = estimate(tmp_path / "in.csv", tmp_path, "--smooth", "-p", "associate:=true")
+    assert len(set(smoothed["track_id"])) == 2 and smoothed["vx"] == pytest.approx(smoothed["y"] / 4, abs=0.1)
 
 
 def test_a_bag_gets_the_same_messages_with_unseen_tracks_smoothed_too(tmp_path):
@@ -62,13 +65,14 @@ def test_a_bag_gets_the_same_messages_with_unseen_tracks_smoothed_too(tmp_path):
         "t,track_id,x\n" + "".join(f"{t},{name},{max(t - 3, 0) ** 2}\n" for t, name in seen)
     )
     bags = []
-    for name, options in (("live", ()), ("later", ("--smooth",))):
+    for name, options in (("live", ()), ("smoothed", ("--smooth",))):
         assert numdiff("estimate", tmp_path / "in.csv", "-o", tmp_path / name, "--format", "sqlite3", *options) == 0
         bags.append(read_bag(tmp_path / name))
-    assert {topic: len(own) for topic, own in bags[0].items()} == {topic: len(own) for topic, own in bags[1].items()}
-    live, later = (own["/position/tracks"][34].tracks[1] for own in bags)
-    assert later.status == live.status == later.COASTING
-    assert later.velocity.x == pytest.approx(0.8, abs=0.1) and abs(live.velocity.x) < 0.1
+    live_counts, smoothed_counts = ({topic: len(messages) for topic, messages in bag.items()} for bag in bags)
+    assert smoothed_counts == live_counts
+    live, smoothed = (bag["/position/tracks"][34].tracks[1] for bag in bags)
+    assert smoothed.status == live.status == smoothed.COASTING
+    assert smoothed.velocity.x == pytest.approx(0.8, abs=0.1) and abs(live.velocity.x) < 0.1
 
 
 def test_the_node_refuses_it(capsys):

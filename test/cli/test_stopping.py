@@ -13,6 +13,7 @@ import time
 from contextlib import suppress
 
 import pytest
+from support.replaying import PROCESS_TIMEOUT
 
 NUMDIFF = [sys.executable, "-m", "numdiff_ros"]
 
@@ -33,8 +34,10 @@ def table(path, rows):
     ],
 )
 def test_a_signal_ends_the_workers_and_leaves_nothing(tmp_path, number, jobs, send):
-    inputs, output = [table(tmp_path / f"{name}.csv", 300_000) for name in "abc"], tmp_path / "out"
-    (scratch := tmp_path / "tmp").mkdir()
+    inputs = [table(tmp_path / f"{name}.csv", 300_000) for name in "abc"]
+    output = tmp_path / "out"
+    scratch = tmp_path / "tmp"
+    scratch.mkdir()
     command = [*NUMDIFF, "estimate", *inputs, "-o", output, "--jobs", str(jobs)]
     environment = {**os.environ, "TMPDIR": str(scratch)}
     with subprocess.Popen(command, stderr=subprocess.PIPE, env=environment, start_new_session=True) as process:
@@ -43,7 +46,8 @@ def test_a_signal_ends_the_workers_and_leaves_nothing(tmp_path, number, jobs, se
                 assert process.poll() is None
                 time.sleep(0.02)
             send(process.pid, number)
-            _, said = process.communicate(timeout=30)  # a worker that lived on would hold the pipe open
+            # A worker that lived on would hold the pipe open until it had written its output.
+            _, said = process.communicate(timeout=PROCESS_TIMEOUT)
         except BaseException:
             os.killpg(process.pid, signal.SIGKILL)
             raise
@@ -60,7 +64,7 @@ def test_a_full_disk_gives_one_line_that_names_the_output(tmp_path, words):
         [*NUMDIFF, "estimate", source, "-o", tmp_path / words[0], *words[1:]],
         capture_output=True,
         text=True,
-        timeout=60,
+        timeout=PROCESS_TIMEOUT,
         env={**os.environ, "PYTHONDONTWRITEBYTECODE": "1"},
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)),  # writes fail as on a full disk
     )
@@ -75,13 +79,13 @@ def test_a_terminal_shows_a_progress_bar(tmp_path):
     screen, terminal = pty.openpty()
     fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, 200, 0, 0))
     words = ["estimate", table(tmp_path / "in.csv", 40), "-o", tmp_path / "out.csv"]
-    status = subprocess.run([sys.executable, "-c", script, *words], stderr=terminal, timeout=60).returncode
-    os.close(terminal)
     shown = b""
-    with (
-        os.fdopen(screen, "rb", buffering=0) as stream,
-        suppress(OSError),
-    ):  # the end of a terminal's output is an error
-        while part := stream.read(4096):
-            shown += part
-    assert (status, b"/40" in shown, b"estimates of 40 samples" in shown) == (0, True, True)
+    # The screen is read while the command runs. A slow run redraws the bar more often, and could fill the terminal.
+    with subprocess.Popen([sys.executable, "-c", script, *words], stderr=terminal) as process:
+        os.close(terminal)
+        with os.fdopen(screen, "rb", buffering=0) as stream, suppress(OSError):  # a terminal's end is an error
+            while part := stream.read(4096):
+                shown += part
+    assert process.returncode == 0
+    assert b"/40" in shown
+    assert b"estimates of 40 samples" in shown

@@ -10,10 +10,10 @@ def test_a_failure_leaves_the_old_file_and_nothing_else(tmp_path):
     with pytest.raises(KeyboardInterrupt), whole_output(path) as temporary:
         temporary.write_text("half")
         raise KeyboardInterrupt
-    assert [own.read_text() for own in tmp_path.iterdir()] == ["old"]
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
     with whole_output(path) as temporary:
         temporary.write_text("new")
-    assert [own.read_text() for own in tmp_path.iterdir()] == ["new"]
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["new"]
 
 
 @pytest.mark.parametrize("output", ["in.csv", "soft.csv", "hard.csv", "bag", "bag/part.db3", "bag/../in.csv"])

@@ -11,23 +11,14 @@ pytest.importorskip("mcap")
 
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from support.bag_files import LATENCY_NS, PERIOD_NS, POINT, START_NS, points, write_ros1, write_ros2
+from support.bag_reading import cut, message_at_seven, numbers, scans
 from support.replaying import estimate
 
 from numdiff_ros.errors import NumdiffError
-from numdiff_ros.io.bags.reader import read_bag
 from numdiff_ros.io.bags.types import blank_message, known_types
 from numdiff_ros.io.messages.inputs import INPUT_TYPES
-from numdiff_ros.io.recording import Wanted
 
 ROS2_KINDS = [("MCAP", "NONE"), ("MCAP", "STORAGE"), ("MCAP", "FILE"), ("SQLITE3", "NONE"), ("SQLITE3", "FILE")]
-
-
-def scans(path, notes=None, **wanted):
-    return list(read_bag(path, Wanted(**wanted), (notes if notes is not None else []).append).items())
-
-
-def numbers(path, notes=None, **wanted):
-    return [scan.positions[0, 0] for scan in scans(path, notes, **wanted)]
 
 
 def drop_definitions(file):
@@ -38,7 +29,8 @@ def drop_definitions(file):
 
 @pytest.mark.parametrize(("storage", "compression"), [*ROS2_KINDS, ("SQLITE3", "MESSAGE")])
 def test_a_rosbag2_opens_as_a_folder_and_as_a_bare_file(tmp_path, storage, compression):
-    file, notes = write_ros2(tmp_path / "bag", points(5), storage, compression), []
+    file = write_ros2(tmp_path / "bag", points(5), storage, compression)
+    notes = []
     for path in (file.parent, file.parent / "metadata.yaml", file, shutil.copy(file, tmp_path / "run #1?")):
         last = scans(path, notes)[-1]
         assert (last.stamp_ns, last.received_ns - last.stamp_ns) == (START_NS + 4 * PERIOD_NS, LATENCY_NS)
@@ -70,7 +62,8 @@ def test_a_split_bag_with_no_metadata_is_read_in_the_order_of_its_numbers(tmp_pa
 
 
 def test_metadata_that_names_a_renamed_file_does_no_harm(tmp_path):
-    file, notes = write_ros2(tmp_path / "bag", points(3), "SQLITE3"), []
+    file = write_ros2(tmp_path / "bag", points(3), "SQLITE3")
+    notes = []
     file.rename(file.with_name("renamed.db3"))
     assert numbers(file.parent, notes) == [0, 1, 2]
     assert notes == ["metadata.yaml names bag.db3, which is not there; reading renamed.db3"]
@@ -97,27 +90,12 @@ def test_zero_stamps_and_unstamped_types_use_the_recording_time(tmp_path, stampe
     records = []
     for topic, _, time_ns, message in points(30):
         message.header.stamp.sec = message.header.stamp.nanosec = 0
-        records.append((topic, POINT, time_ns, message) if stamped else (topic, POINT[:-7], time_ns, message.point))
+        records.append(
+            (topic, POINT, time_ns, message) if stamped else (topic, "geometry_msgs/msg/Point", time_ns, message.point)
+        )
     columns = estimate(write_ros2(tmp_path / "bag", records), tmp_path)
     assert columns["t"][0] == pytest.approx((START_NS + LATENCY_NS) / 1e9, abs=1e-6)
     assert columns["vx"][-1] == pytest.approx(20, abs=0.1)
-
-
-def message_at_seven(type_name):
-    """A message of one target, in which every x is 7."""
-
-    def fill(message):
-        for name, (_, detail) in known_types().fielddefs[message.__msgtype__][1]:
-            value = getattr(message, name)
-            if isinstance(value, list) and isinstance(detail[0][1], str):
-                value.append(fill(blank_message(detail[0][1])))
-            elif hasattr(value, "__msgtype__"):
-                fill(value)
-            elif name == "x":
-                message.x = 7.0
-        return message
-
-    return fill(blank_message(type_name))
 
 
 @pytest.mark.parametrize("type_name", INPUT_TYPES)
@@ -129,7 +107,8 @@ def test_every_input_type_is_read_with_or_without_its_definition(tmp_path, type_
 
 
 def test_the_bags_own_definition_comes_before_ours(tmp_path):
-    store, name = get_typestore(Stores.ROS2_JAZZY), "derived_object_msgs/msg/ObjectArray"
+    store = get_typestore(Stores.ROS2_JAZZY)
+    name = "derived_object_msgs/msg/ObjectArray"
     definition = f"std_msgs/Header header\nObject[] objects\n{'=' * 80}\nMSG: derived_object_msgs/Object\n"
     store.register(get_types_from_msg(definition + "geometry_msgs/Pose pose\nint64 id", name))
     target = store.types["derived_object_msgs/msg/Object"](message_at_seven("geometry_msgs/msg/Pose"), 42)
@@ -149,12 +128,6 @@ def test_an_idl_definition_is_understood(tmp_path):
         update = "UPDATE message_definitions SET encoding = 'ros2idl', encoded_message_definition = ?"
         database.execute(update, [f"{'=' * 80}\nIDL: {name}\n{idl}"])
     assert scans(file)[0].positions.tolist() == [[0, 7, 0]]
-
-
-def cut(file, share):
-    with file.open("r+b") as stream:
-        stream.truncate(int(share * file.stat().st_size))
-    return file
 
 
 def assert_a_start_is_recovered(path, least, count):
@@ -196,7 +169,8 @@ def test_the_log_of_a_killed_recorder_is_read_and_left_alone(tmp_path):
 
 
 def test_a_damaged_message_is_left_out_and_told(tmp_path):
-    records, notes = [*points(3)], []
+    records = [*points(3)]
+    notes = []
     records[1] = (*records[1][:3], b"\0\1\0\0short")
     assert numbers(write_ros2(tmp_path / "bag", records), notes) == [0, 2]
     assert notes == ["1 damaged messages on /target are left out"]

@@ -14,7 +14,7 @@ pytest.importorskip("mcap")
 
 from mcap.writer import CompressionType, IndexType, Writer
 from support.bag_files import PERIOD_NS, POINT, START_NS, points, write_ros1, write_ros2
-from test_bag_reading import cut, message_at_seven, numbers
+from support.bag_reading import cut, message_at_seven, numbers
 
 from numdiff_ros.errors import NumdiffError
 from numdiff_ros.io.bags import compression, records
@@ -38,8 +38,9 @@ MCAP_MAKES = {
 
 
 def write_mcap(path, messages, profile="ros2", schema=None, chunk_size=500, **options):
-    """With the mcap library's writer, and beside topics whose schemas are foreign, empty and absent."""
-    store, channels = known_types(), {}
+    """Write with the mcap library's writer, beside topics whose schemas are foreign, empty and absent."""
+    store = known_types()
+    channels = {}
     with path.open("wb") as stream:
         writer = Writer(stream, chunk_size=chunk_size, **options)
         writer.start(profile)
@@ -48,8 +49,8 @@ def write_mcap(path, messages, profile="ros2", schema=None, chunk_size=500, **op
             writer.add_message(channel, START_NS, b"?", 0)
         for topic, type_name, time_ns, message in messages:
             if topic not in channels:
-                own = schema or ("ros2msg", store.generate_msgdef(type_name, ros_version=2)[0])
-                number = writer.register_schema(type_name, own[0], own[1].encode())
+                encoding, definition = schema or ("ros2msg", store.generate_msgdef(type_name, ros_version=2)[0])
+                number = writer.register_schema(type_name, encoding, definition.encode())
                 channels[topic] = writer.register_channel(topic, "cdr", number)
             data = message if isinstance(message, bytes) else store.serialize_cdr(message, type_name)
             writer.add_message(channels[topic], time_ns, data, time_ns)
@@ -65,9 +66,9 @@ def raw(path):
 def test_an_mcap_of_any_make_is_whole_and_in_the_order_of_time(tmp_path, monkeypatch, make):
     monkeypatch.setattr(records, "BLOCK_BYTES", 700)
     ahead, behind = [*points(40, "/a", first=3)], [*points(40, "/b")]
-    mixed = [own for pair in zip(ahead, behind, strict=True) for own in pair]
+    mixed = [record for pair in zip(ahead, behind, strict=True) for record in pair]
     path = write_mcap(tmp_path / "a.mcap", mixed, **MCAP_MAKES[make])
-    expected = [(topic, time_ns) for topic, _, time_ns, _ in sorted(mixed, key=lambda own: own[2])]
+    expected = [(topic, time_ns) for topic, _, time_ns, _ in sorted(mixed, key=lambda record: record[2])]
     assert [(channel.topic, time_ns) for channel, time_ns, _ in raw(path)][3:] == expected
     notes = []
     assert (numbers(path, notes, topic="b"), notes) == ([*range(40)], [])
@@ -108,7 +109,8 @@ def test_a_ros1_bag_whose_recorder_was_killed_yields_its_open_chunk(tmp_path):
 
 def test_another_topics_unknown_definition_does_no_harm_in_sqlite(tmp_path):
     other = ("/other", "std_msgs/msg/String", START_NS, b"?")
-    file, notes = write_ros2(tmp_path / "bag", [other, *points(3)], "SQLITE3"), []
+    file = write_ros2(tmp_path / "bag", [other, *points(3)], "SQLITE3")
+    notes = []
     with closing(sqlite3.connect(file)) as database, database:
         change = "SET encoding = 'unknown', encoded_message_definition = '' WHERE topic_type LIKE '%String'"
         database.execute(f"UPDATE message_definitions {change}")
@@ -118,13 +120,16 @@ def test_another_topics_unknown_definition_does_no_harm_in_sqlite(tmp_path):
 
 
 def installed_idl(type_name):
-    """The definition that rosbag2 would store: rosidl's own files, each under a heading."""
-    index, parts, waiting = pytest.importorskip("ament_index_python"), {}, [type_name]
+    """Return the definition that rosbag2 would store: rosidl's own files, each under a heading."""
+    index = pytest.importorskip("ament_index_python")
+    parts = {}
+    waiting = [type_name]
     while waiting:
-        package, _, rest = (name := waiting.pop()).partition("/")
+        name = waiting.pop()
+        package, _, rest = name.partition("/")
         parts[name] = Path(index.get_package_share_directory(package), f"{rest}.idl").read_text()
         included = [line.split('"')[1][:-4] for line in parts[name].splitlines() if line.startswith("#include")]
-        waiting += [own for own in included if own not in parts]
+        waiting += [part for part in included if part not in parts]
     return "".join(f"{'=' * 80}\nIDL: {name}\n{text}" for name, text in parts.items())
 
 
@@ -143,7 +148,8 @@ def test_a_definition_that_lacks_a_part_is_named(tmp_path):
     "kind", [("MCAP", "STORAGE"), ("MCAP", "MESSAGE"), ("SQLITE3", "NONE"), ("SQLITE3", "MESSAGE")]
 )
 def test_an_oversized_message_loses_only_itself(tmp_path, kind):
-    messages, notes = [*points(3)], []
+    messages = [*points(3)]
+    notes = []
     messages[1] = (*messages[1][:3], bytes(MAX_MESSAGE_BYTES + 1))
     assert numbers(write_ros2(tmp_path / "bag", messages, *kind), notes) == [0, 2]
     assert notes == ["1 messages on /target are over the limit of 32 MiB, and are left out"]
@@ -171,14 +177,15 @@ def test_a_chunk_over_the_limit_is_refused_without_unpacking_it(tmp_path):
 @pytest.mark.parametrize("how", ["FILE", "STORAGE"])
 def test_a_file_that_unpacks_to_too_much_is_refused(tmp_path, monkeypatch, how):
     monkeypatch.setattr(compression, "MAX_CHUNK_BYTES", 4 * MIB)
-    messages = [(*own[:3], bytes(3 * MIB)) for own in points(3)]
+    messages = [(*record[:3], bytes(3 * MIB)) for record in points(3)]
     with pytest.raises(NumdiffError, match="unpacks to over the limit, which is 4 MiB or 500 times its size"):
         numbers(write_ros2(tmp_path / "bag", messages, "MCAP", how))
 
 
 @pytest.mark.parametrize("text", ["[" * 5000, "a: &a [*a]"])
 def test_metadata_beyond_the_limits_is_named_and_passed_over(tmp_path, text):
-    folder, notes = write_ros2(tmp_path / "bag", points(2)).parent, []
+    folder = write_ros2(tmp_path / "bag", points(2)).parent
+    notes = []
     (folder / "metadata.yaml").write_text(text)
     assert numbers(folder, notes) == [0, 1]
     assert "metadata.yaml" in notes[0] and "limit" in notes[0]
@@ -187,7 +194,9 @@ def test_metadata_beyond_the_limits_is_named_and_passed_over(tmp_path, text):
 @pytest.mark.parametrize("name", ["a.mcap", "a.bag", "sqlite"])
 def test_random_damage_gives_messages_or_a_clear_error(tmp_path, name):
     write = {"a.mcap": write_mcap, "a.bag": write_ros1, "sqlite": partial(write_ros2, storage="SQLITE3")}[name]
-    path, random, counts = write(tmp_path / name, points(60)), Random(0), []
+    path = write(tmp_path / name, points(60))
+    random = Random(0)
+    counts = []
     whole = path.read_bytes()
     filled = [place for place, byte in enumerate(whole) if byte not in b"\0 "]
     for _ in range(100):

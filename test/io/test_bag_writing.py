@@ -7,7 +7,7 @@ pytest.importorskip("rosbags")
 
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from support.bag_files import points, write_ros2
-from support.replaying import estimate, numdiff, read_bag, refusal
+from support.replaying import assert_consistent, estimate, numdiff, read_bag, refusal
 
 from numdiff_ros.evaluation.scenarios import Sensor, simulate
 from numdiff_ros.io.bags.types import blank_message
@@ -28,17 +28,21 @@ SENSOR = Sensor(rate=10, frame="body")
 
 
 def test_a_scenario_bag_holds_positions_truth_and_odometry(scenario):
-    topics, simulation = read_bag(scenario), simulate("oncoming", SENSOR)
+    topics = read_bag(scenario)
+    simulation = simulate("oncoming", SENSOR)
     assert set(topics) == {"/position", "/position/truth", "/odom"}
-    assert [own.point.y for own in topics["/position"]] == simulation.measured[:, 1].tolist()
-    assert [own.tracks[0].velocity.y for own in topics["/position/truth"]] == simulation.truth.velocity[:, 1].tolist()
-    assert [own.twist.twist.linear.x for own in topics["/odom"]] == pytest.approx([20] * 1501, abs=0.1)
+    assert [message.point.y for message in topics["/position"]] == simulation.measured[:, 1].tolist()
+    assert [message.tracks[0].velocity.y for message in topics["/position/truth"]] == simulation.truth.velocity[
+        :, 1
+    ].tolist()
+    assert [message.twist.twist.linear.x for message in topics["/odom"]] == pytest.approx([20] * 1501, abs=0.1)
 
 
 def test_a_bags_odometry_serves_ego_motion(scenario, tmp_path):
     fixed = estimate(scenario, tmp_path, "-p", "ego_odometry_topic:=odom")
     truth = simulate("oncoming", SENSOR).fixed_truth.velocity
     assert abs(np.column_stack([fixed["vx"], fixed["vy"]]) - truth[:, :2])[10:].max() < 1
+    assert_consistent(fixed, "vy", truth[:, 1], first_row=10)
 
 
 @pytest.mark.parametrize(
@@ -53,17 +57,20 @@ def test_a_bags_odometry_serves_ego_motion(scenario, tmp_path):
 def test_an_output_bag_has_the_nodes_topics_and_the_tables_numbers(scenario, tmp_path, name, options, files):
     assert numdiff("estimate", scenario, "-o", tmp_path / name, "--method", "kalman", *options) == 0
     assert {path.name for path in tmp_path.rglob("*") if path.is_file()} == files
-    topics, table = read_bag(tmp_path / name), estimate(scenario, tmp_path, "--method", "kalman")
+    topics = read_bag(tmp_path / name)
+    table = estimate(scenario, tmp_path, "--method", "kalman")
     assert set(topics) == {
         f"/position/{suffix}" for suffix in ("tracks", "collisions", "twist", "accel", "odometry", "markers")
     }
-    assert [own.twist.twist.linear.x for own in topics["/position/twist"]] == table["vx"].tolist()
-    assert [own.tracks[0].covariance[7 * 9 + 7] for own in topics["/position/tracks"]] == table["var_ay"].tolist()
+    assert [message.twist.twist.linear.x for message in topics["/position/twist"]] == table["vx"].tolist()
+    assert [message.tracks[0].covariance[7 * 9 + 7] for message in topics["/position/tracks"]] == table[
+        "var_ay"
+    ].tolist()
 
 
 def test_a_bag_has_only_the_chosen_topics(scenario, tmp_path, capsys):
     assert numdiff("estimate", scenario, "-o", tmp_path / "out", "--bag-topics", "twist, /position/tracks") == 0
-    assert {topic: len(own) for topic, own in read_bag(tmp_path / "out").items()} == {
+    assert {topic: len(messages) for topic, messages in read_bag(tmp_path / "out").items()} == {
         f"/position/{suffix}": len(simulate("oncoming", SENSOR).measured) for suffix in ("tracks", "twist")
     }
     (tmp_path / "two.csv").write_text("t,track_id,x\n1,a,0\n1,b,0\n")
@@ -94,7 +101,7 @@ def test_a_bag_gives_the_tf_of_the_robot_whose_positions_are_read(tmp_path, caps
     bag = write_ros2(tmp_path / "bag", [mount("r1", 100.0), mount("r2", 200.0), *points(10, "/r2/target")])
     assert estimate(bag, tmp_path, "-p", "fixed_frame:=odom")["x"][0] == pytest.approx(200)
     assert "between 'base_link' and 'odom'" in capsys.readouterr().err
-    assert estimate(bag, tmp_path, "-p", "fixed_frame:=map")["var_x"].min() >= 1e6
+    assert set(estimate(bag, tmp_path, "-p", "fixed_frame:=map")["var_x"]) == {1e6}
     assert "no link between 'sensor' and 'map'" in capsys.readouterr().err
 
 

@@ -14,7 +14,7 @@ RADIUS, TURN_RATE = 50.0, 0.2
 
 
 def circle(t):
-    """Position, velocity and acceleration, as x + iy, of a car on a left-hand bend."""
+    """Return the position, velocity and acceleration, as x + iy, of a car on a left-hand bend."""
     turn = np.exp(1j * TURN_RATE * t)
     return np.array([1j * RADIUS * (1 - turn), RADIUS * TURN_RATE * turn, 1j * RADIUS * TURN_RATE**2 * turn])
 
@@ -130,7 +130,7 @@ def test_a_row_of_units_is_read(tmp_path, units):
 @pytest.mark.parametrize(("place", "title"), [(0, "Time"), (3, "Vx"), (5, "Xo")])
 def test_one_bad_cell_costs_only_its_row(tmp_path, capsys, cell, place, title):
     def spoil(row):
-        return ",".join(cell if index == place else own for index, own in enumerate(row.split(",")))
+        return ",".join(cell if index == place else original for index, original in enumerate(row.split(",")))
 
     table = read(edited(bend(tmp_path / "run.csv"), 12, spoil))
     assert f"the first is {title} in line 12" in capsys.readouterr().out

@@ -60,10 +60,8 @@ def test_what_cannot_be_degrees_is_refused_with_an_option_that_works(read, rows,
 
 
 def test_chosen_longitudinal_and_lateral_metres_stay_metres(read):
-    assert read("t,dist_lat,dist_long\n0,1,20\n0.1,2,21\n", "x=dist_long,y=dist_lat").positions[1, :2].tolist() == [
-        21,
-        2,
-    ]
+    table = read("t,dist_lat,dist_long\n0,1,20\n0.1,2,21\n", "x=dist_long,y=dist_lat")
+    assert table.positions[1, :2].tolist() == [21, 2]
 
 
 def test_one_angle_alone_is_refused(read):

@@ -13,18 +13,21 @@ from numdiff_ros.io.messages.outputs import OutputBuilder
 from numdiff_ros.tracking.step import OnceAStamp
 
 new = pytest.importorskip("numdiff_ros.io.bags.types", reason="rosbags is not installed").blank_message
-UUID_BYTES, UUID_TEXT = np.arange(16, dtype=np.uint8), "00010203-0405-0607-0809-0a0b0c0d0e0f"
+UUID_BYTES = np.arange(16, dtype=np.uint8)
+UUID_TEXT = "00010203-0405-0607-0809-0a0b0c0d0e0f"
 
 
 def detection():
     message, target = new("vision_msgs/msg/Detection3DArray"), new("vision_msgs/msg/Detection3D")
-    message.detections, target.id = [target], "van"
+    message.detections = [target]
+    target.id = "van"
     return message, target.bbox.center.position, "van", None
 
 
 def autoware():
     message, target = (new(f"autoware_perception_msgs/msg/{name}") for name in ("TrackedObjects", "TrackedObject"))
-    message.objects, target.object_id.uuid = [target], UUID_BYTES
+    message.objects = [target]
+    target.object_id.uuid = UUID_BYTES
     pose = target.kinematics.pose_with_covariance
     pose.covariance = np.diag(np.arange(1.0, 7)).ravel()
     return message, pose.pose.position, UUID_TEXT, [[1, 2, 3]]
@@ -32,13 +35,15 @@ def autoware():
 
 def derived():
     message, target = new("derived_object_msgs/msg/ObjectArray"), new("derived_object_msgs/msg/Object")
-    message.objects, target.id = [target], 0
+    message.objects = [target]
+    target.id = 0
     return message, target.pose.position, "0", None
 
 
 def radar():
     message, target = new("radar_msgs/msg/RadarTracks"), new("radar_msgs/msg/RadarTrack")
-    message.tracks, target.uuid.uuid = [target], UUID_BYTES
+    message.tracks = [target]
+    target.uuid.uuid = UUID_BYTES
     target.position_covariance = np.array([1, 9, 9, 2, 9, 3], np.float32)
     return message, target.position, UUID_TEXT, [[1, 2, 3]]
 
@@ -59,23 +64,27 @@ def test_tf_gives_each_child_frame_its_own_header():
     for stamp, parent, child in ((5, "map", "/odom"), (7, "odom", "base_link")):
         message.transforms.append(new("geometry_msgs/msg/TransformStamped"))
         set_header(message.transforms[-1].header, stamp, parent)
-        message.transforms[-1].child_frame_id, message.transforms[-1].transform.translation.y = child, stamp
+        message.transforms[-1].child_frame_id = child
+        message.transforms[-1].transform.translation.y = stamp
     scan = read_scan("tf2_msgs/msg/TFMessage", message, 9)
     assert (scan.ids, scan.target_frames) == (["odom", "base_link"], ["map", "odom"])
     assert list(scan.target_stamps_ns) == list(scan.positions[:, 1]) == [5, 7]
 
 
 def marker(number=1, kind=1, action=0, ns="", at=(0.0, 0.0, 0.0), yaw=0.0, size=(4.0, 2.0, 1.0), points=(), stamp_ns=5):
-    own = new("visualization_msgs/msg/Marker")
-    set_header(own.header, stamp_ns, "sensor")
-    own.ns, own.id, own.type, own.action = ns, number, kind, action
-    set_xyz(own.pose.position, at)
-    set_xyz(own.scale, size)
-    own.pose.orientation.z, own.pose.orientation.w = np.sin(yaw / 2), np.cos(yaw / 2)
-    own.points = [new("geometry_msgs/msg/Point") for _ in points]
-    for point, place in zip(own.points, points, strict=True):
+    message = new("visualization_msgs/msg/Marker")
+    set_header(message.header, stamp_ns, "sensor")
+    message.ns = ns
+    message.id = number
+    message.type = kind
+    message.action = action
+    set_xyz(message.pose.position, at)
+    set_xyz(message.scale, size)
+    message.pose.orientation.z, message.pose.orientation.w = np.sin(yaw / 2), np.cos(yaw / 2)
+    message.points = [new("geometry_msgs/msg/Point") for _ in points]
+    for point, place in zip(message.points, points, strict=True):
         set_xyz(point, place)
-    return own
+    return message
 
 
 def read_markers(*markers, received_ns=9):
@@ -85,7 +94,7 @@ def read_markers(*markers, received_ns=9):
 
 
 def half_sizes(scan):
-    """How far the first target's box reaches along x and y."""
+    """Return how far the first target's box reaches along x and y."""
     return np.abs(scan.boxes[0, 1:, :2]).sum(axis=0)
 
 
@@ -94,7 +103,8 @@ def test_a_marker_drawn_by_points_is_in_their_middle(kind):
     closed = [(48, -1, 0), (52, -1, 0), (52, 1, 0), (48, 1, 0), (48, -1, 0)]
     scan = read_markers(marker(kind=kind, at=(1, 2, 0), yaw=np.pi / 2, size=(1, 1, 1), points=closed))
     np.testing.assert_allclose(scan.positions, [[1, 52, 0]], atol=1e-12)
-    np.testing.assert_allclose(half_sizes(scan), np.add([1, 2], 0.5 * (kind in (6, 7))))
+    point_radius = 0.5 if kind in (6, 7) else 0
+    np.testing.assert_allclose(half_sizes(scan), np.add([1, 2], point_radius))
     assert not read_markers(marker(kind=kind)).ids  # it draws nothing, and is no target at the origin
 
 
@@ -109,7 +119,8 @@ def test_each_type_with_a_size_and_an_orientation_has_its_box():
     set_xyz(seen.detections[0].bbox.size, (4.0, 2.0, 1.0))
     set_xyz(tracked.objects[0].shape.dimensions, (4.0, 2.0, 1.0))
     tracked.objects[0].kinematics.orientation_availability = 2
-    listed.objects[0].shape.type, listed.objects[0].shape.dimensions = 1, np.array([4.0, 2.0, 1.0])
+    listed.objects[0].shape.type = 1
+    listed.objects[0].shape.dimensions = np.array([4.0, 2.0, 1.0])
     poses = (
         seen.detections[0].bbox.center,
         tracked.objects[0].kinematics.pose_with_covariance.pose,
@@ -143,9 +154,11 @@ CAR, VAN = {"ns": "cars"}, {"ns": "vans"}
 )
 def test_a_deleted_marker_is_lost_at_once_and_a_redrawn_one_goes_on(messages, lost):
     def scan(k, entries, late_ns=0):
-        return read_markers(*(marker(stamp_ns=k * 10**8, **own) for own in entries), received_ns=k * 10**8 + late_ns)
+        return read_markers(
+            *(marker(stamp_ns=k * 10**8, **entry) for entry in entries), received_ns=k * 10**8 + late_ns
+        )
 
-    scans = [scan(k, [CAR, VAN]) for k in range(1, 11)] + [scan(11, own, i) for i, own in enumerate(messages)]
+    scans = [scan(k, [CAR, VAN]) for k in range(1, 11)] + [scan(11, entries, i) for i, entries in enumerate(messages)]
     steps = run([*scans, scan(12, [CAR, VAN])], id_filter=["*/1"]).steps
     states = [state for step in steps for state in zip(step.tracks.ids, step.tracks.status, strict=True)]
     assert [name for name, status in states if status == Status.LOST] == lost
@@ -174,15 +187,16 @@ def test_a_type_may_be_named_three_ways():
 def test_odometry_has_its_twist_and_that_covariance_in_the_child_frame():
     quarter_turn = (0.0, 0.0, 0.5**0.5, 0.5**0.5)
     scans = [
-        replace(own, positions=-own.positions, orientation=quarter_turn, child_frame_id="van") for own in closing()
+        replace(scan, positions=-scan.positions, orientation=quarter_turn, child_frame_id="van") for scan in closing()
     ]
-    step, builder = run(scans, axes="x").steps[-1], OutputBuilder(new)
+    step = run(scans, axes="x").steps[-1]
+    builder = OutputBuilder(new)
     odometry, twist = builder.build("odometry", step), builder.build("twist", step)
     body = odometry.twist.twist.linear
     assert (odometry.header.frame_id, odometry.child_frame_id) == ("sensor", "van")
     assert twist.twist.twist.linear.x == pytest.approx(20, abs=0.3)
     assert (body.x, body.y, body.z) == pytest.approx((0, -twist.twist.twist.linear.x, 0))
-    variance = twist.twist.covariance[0]
+    variance = step.tracks.axis_covariance[0, 0, 1, 1]
     angular = [twist.twist.covariance[35]] * 3
     np.testing.assert_allclose(np.diag(twist.twist.covariance.reshape(6, 6)), [variance, 1e6, 1e6, *angular])
     expected = np.diag([1e6, variance, 1e6, *angular])
@@ -191,14 +205,14 @@ def test_odometry_has_its_twist_and_that_covariance_in_the_child_frame():
 
 def test_markers_show_live_tracks_and_clear_lost_ones():
     scans = closing()
-    steps = run(scans[:60] + [replace(own, ids=[], positions=np.zeros((0, 3))) for own in scans[60:]]).steps
+    steps = run(scans[:60] + [replace(scan, ids=[], positions=np.zeros((0, 3))) for scan in scans[60:]]).steps
     clear, *shapes = OutputBuilder(new).build("markers", steps[59]).markers
     arrow, path, _, label = shapes
     assert clear.action == clear.DELETEALL
-    assert [own.type for own in shapes] == [clear.ARROW, clear.LINE_STRIP, clear.SPHERE, clear.TEXT_VIEW_FACING]
-    assert {own.header.frame_id for own in shapes} == {"sensor"}
+    assert [shape.type for shape in shapes] == [clear.ARROW, clear.LINE_STRIP, clear.SPHERE, clear.TEXT_VIEW_FACING]
+    assert {shape.header.frame_id for shape in shapes} == {"sensor"}
     assert (arrow.pose.position.x, arrow.points[1].x, path.points[-1].x) == pytest.approx((91, -10, -20), abs=0.5)
     assert label.text.startswith("car\n")
     assert "hit in 4." in label.text
     for step in steps[80:82]:  # lost, and then gone
-        assert [own.action for own in OutputBuilder(new).build("markers", step).markers] == [clear.DELETEALL]
+        assert [shape.action for shape in OutputBuilder(new).build("markers", step).markers] == [clear.DELETEALL]

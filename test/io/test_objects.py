@@ -23,15 +23,18 @@ from numdiff_ros.io.messages.shapes import xyz
 
 def outputs(tmp_path, type_name, *settings, hidden=(), given=None):
     bag = write_ros2(tmp_path / "in", given or records(type_name, hidden=hidden))
-    options = [word for own in ("fixed_frame:=odom", "axes:=xy", *settings) for word in ("-p", own)]
+    options = [word for setting in ("fixed_frame:=odom", "axes:=xy", *settings) for word in ("-p", setting)]
     assert numdiff("estimate", bag, "-o", tmp_path / "out", *options) == 0
-    return {topic.rpartition("/")[2]: own for topic, own in read_bag(tmp_path / "out").items()}
+    return {topic.rpartition("/")[2]: messages for topic, messages in read_bag(tmp_path / "out").items()}
 
 
 @pytest.mark.parametrize("type_name", [TRACKED_OBJECTS, DETECTED_OBJECTS])
 def test_autoware_gets_its_twist_along_the_object(tmp_path, type_name):
-    written, is_tracked = outputs(tmp_path, type_name), type_name == TRACKED_OBJECTS
-    first, last, ours = written["objects"][0], written["objects"][-1], written["tracks"][-1].tracks[0]
+    written = outputs(tmp_path, type_name)
+    is_tracked = type_name == TRACKED_OBJECTS
+    first = written["objects"][0]
+    last = written["objects"][-1]
+    ours = written["tracks"][-1].tracks[0]
     assert (last.__msgtype__, last.header, len(first.objects)) == (TRACKED_OBJECTS, ours.header, is_tracked)
     (car,) = last.objects
     assert bytes(car.object_id.uuid) == (bytes(UUID) if is_tracked else b"\1" + bytes(15))
@@ -41,7 +44,8 @@ def test_autoware_gets_its_twist_along_the_object(tmp_path, type_name):
     assert pose.pose.orientation.z == pytest.approx(np.sin(HEADING / 2))
     assert xyz(twist.twist.linear) == pytest.approx((SPEED, 0, 0), abs=0.2)
     assert (twist.twist.angular.z, twist.covariance[35]) == ((0.25, 0) if is_tracked else (0, 1e6))
-    along, covariance = np.array([np.cos(HEADING), np.sin(HEADING)]), ours.covariance.reshape(9, 9)
+    along = np.array([np.cos(HEADING), np.sin(HEADING)])
+    covariance = ours.covariance.reshape(9, 9)
     acceleration = car.kinematics.acceleration_with_covariance
     assert acceleration.accel.linear.x == pytest.approx(along @ xyz(ours.acceleration)[:2])
     assert [pose.covariance[0], twist.covariance[0], twist.covariance[14], acceleration.covariance[0]] == pytest.approx(
@@ -61,7 +65,8 @@ def test_a_derived_object_says_when_its_twist_is_valid(tmp_path):
 
 def test_a_radar_track_has_upper_triangles(tmp_path):
     written = outputs(tmp_path, RADAR_TRACKS)
-    (track,), covariance = written["objects"][-1].tracks, written["tracks"][-1].tracks[0].covariance.reshape(9, 9)
+    (track,) = written["objects"][-1].tracks
+    covariance = written["tracks"][-1].tracks[0].covariance.reshape(9, 9)
     assert (bytes(track.uuid.uuid), track.classification, track.size.x) == (bytes(UUID), 32001, 4.5)
     assert motion(written["objects"][-1]) == pytest.approx(VELOCITY, abs=0.2)
     np.testing.assert_allclose(track.velocity_covariance, [covariance[3, 3], 0, 0, covariance[4, 4], 0, 1e6], rtol=1e-6)
@@ -80,7 +85,7 @@ def test_only_our_own_tracks_are_listed_while_unseen(tmp_path, type_name, associ
 def test_a_pose_array_has_tracks_and_no_objects(tmp_path):
     written = outputs(tmp_path, POSE_ARRAY)
     assert set(written) == {"tracks", "collisions", "markers"}
-    (car,) = (own for own in written["tracks"][-1].tracks if own.status == own.TRACKING)
+    (car,) = (track for track in written["tracks"][-1].tracks if track.status == track.TRACKING)
     assert complex(car.velocity.x, car.velocity.y) == pytest.approx(VELOCITY, abs=0.2)
 
 
@@ -105,12 +110,12 @@ def test_an_object_with_no_track_is_passed_on_as_unknown(tmp_path):
         if type_name == RADAR_TRACKS:
             message.tracks *= 2
     tracks = outputs(tmp_path, RADAR_TRACKS, given=given)["objects"][-1].tracks
-    assert [(own.velocity.x, own.velocity_covariance[0]) for own in tracks] == [(0, 1e6)] * 2
+    assert [(track.velocity.x, track.velocity_covariance[0]) for track in tracks] == [(0, 1e6)] * 2
     assert tracks[0].position.x == pytest.approx(60 + 4.007 * VELOCITY.real, abs=0.2)
 
 
 def test_without_tf_the_road_does_not_read_as_clear(tmp_path):
-    given = [own for own in records(DETECTED_OBJECTS) if own[0] != "/tf"]
+    given = [record for record in records(DETECTED_OBJECTS) if record[0] != "/tf"]
     written = outputs(tmp_path, DETECTED_OBJECTS, given=given)
     assert "objects" not in written
     assert written["collisions"][-1].is_blind

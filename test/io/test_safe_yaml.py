@@ -30,6 +30,6 @@ def test_a_file_beyond_a_limit_is_refused_by_name(tmp_path, text, cause, as_text
 
 
 def test_ordinary_aliases_work(tmp_path):
-    (tmp_path / "my.yaml").write_text("a: &own {id: 007}\nb: *own\n")
+    (tmp_path / "my.yaml").write_text("a: &car {id: 007}\nb: *car\n")
     assert read_yaml(tmp_path / "my.yaml") == {"a": {"id": 7}, "b": {"id": 7}}
     assert read_yaml(tmp_path / "my.yaml", as_text=True)["b"] == {"id": "007"}

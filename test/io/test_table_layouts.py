@@ -1,5 +1,7 @@
 """The tables of other programs and data sets, written here in their layouts."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -20,7 +22,7 @@ def lines(pattern):
 TUM = lines("{sec}.{part:09d} {x} {y} {z} 0 0.6 0 0.8")
 EUROC = lines("{ns},{x},{y},{z},1,0,0,0,20,0,0,0,0,0,0,0,0")
 EUROC_TITLES = "#timestamp, p_RS_R_x [m], p_RS_R_y [m], p_RS_R_z [m], q_RS_w [], q_RS_x [], q_RS_y [], q_RS_z []"
-EUROC_TITLES += "".join(f", {own}_{axis} [m s^-1]" for own in ("v_RS_R", "b_w", "b_a") for axis in "xyz")
+EUROC_TITLES += "".join(f", {prefix}_{axis} [m s^-1]" for prefix in ("v_RS_R", "b_w", "b_a") for axis in "xyz")
 TRAJECTORIES = {
     "TUM": TUM,
     "TUM from a spreadsheet": "A walk,,,,,,,\n" + TUM.replace(" ", ","),
@@ -93,12 +95,12 @@ def motive(unit, *bodies):
     about = [["", "Type"], ["", "Name"], ["", "ID"], ["", ""], ["Frame", "Time (Seconds)"]]
     rows = [[frame, f"{frame / 100:.6f}"] for frame in range(3)]
     for kind, name, xs in bodies:
-        turns = "XYZ" * (kind == "Rigid Body")
-        for quantity, axis in [*(("Rotation", own) for own in turns), *(("Position", own) for own in "XYZ")]:
+        rotation_axes = "XYZ" if kind == "Rigid Body" else ""
+        for quantity, axis in [*product(["Rotation"], rotation_axes), *product(["Position"], "XYZ")]:
             for row, cell in zip(about, (kind, name, "1", quantity, axis), strict=True):
                 row.append(cell)
         for row, x in zip(rows, xs, strict=True):
-            row += [45] * len(turns) + ([x, 200, 300] if x else [""] * 3)
+            row += [45] * len(rotation_axes) + ([x, 200, 300] if x else [""] * 3)
     settings = f"Format Version,1.23,Take Notes,,Export Frame Rate,100.000000,Length Units,{unit}\n\n"
     return settings + "".join(",".join(map(str, row)) + "\n" for row in about + rows)
 

@@ -279,7 +279,9 @@ def test_every_axis_that_is_left_out_is_named_with_an_option_that_works(read, no
     assert len(notes) == 1
 
 
-@pytest.mark.parametrize("titles", ["X,Y,Z,X,Y,Z", ",".join(f"/{own}/point/{axis}" for own in "ab" for axis in "xyz")])
+@pytest.mark.parametrize(
+    "titles", ["X,Y,Z,X,Y,Z", ",".join(f"/{topic}/point/{axis}" for topic in "ab" for axis in "xyz")]
+)
 def test_the_advice_on_several_positions_names_each_axis(read, titles):
     content = f"t,{titles}\n0,1,2,3,4,5,6\n"
     with pytest.raises(NumdiffError) as refusal:

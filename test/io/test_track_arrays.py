@@ -23,21 +23,23 @@ def decoded(data, suffix):
 
 @pytest.mark.parametrize(("frame", "count"), itertools.product(["f" * length for length in range(9)], [0, len(IDS)]))
 def test_every_field_comes_back_whatever_the_lengths_of_the_names(frame, count):
-    places = np.random.default_rng(0).normal([-70, 0, 0], 1, (count, 3))
-    scans = [replace(own, ids=IDS[:count], positions=own.positions + places, frame_id=frame) for own in closing()[:12]]
+    offsets = np.random.default_rng(0).normal([-70, 0, 0], 1, (count, 3))
+    scans = [
+        replace(scan, ids=IDS[:count], positions=scan.positions + offsets, frame_id=frame) for scan in closing()[:12]
+    ]
     step = run(scans).steps[-1]
     step.is_blind = bool(len(frame) % 2)
     tracks = step.tracks
     states = decoded(serialise_tracks(tracks, step), "tracks")
-    chances = decoded(serialise_collisions(tracks, step), "collisions")
-    for header in (states.header, chances.header, *(own.header for own in states.tracks)):
+    collisions = decoded(serialise_collisions(tracks, step), "collisions")
+    for header in (states.header, collisions.header, *(entry.header for entry in states.tracks)):
         assert (header.stamp.sec * 10**9 + header.stamp.nanosec, header.frame_id) == (scans[-1].stamp_ns, frame)
-    assert chances.is_blind == step.is_blind
-    for entries, measures in ((states.tracks, step.collisions()), (chances.collisions, step.chances())):
-        assert [(own.id, own.status) for own in entries] == list(zip(IDS[:count], tracks.status, strict=True))
+    assert collisions.is_blind == step.is_blind
+    for entries, measures in ((states.tracks, step.collisions()), (collisions.collisions, step.chances())):
+        assert [(entry.id, entry.status) for entry in entries] == list(zip(IDS[:count], tracks.status, strict=True))
         for name, column in vars(measures).items():
-            assert [getattr(own, name) for own in entries] == column.tolist()
+            assert [getattr(entry, name) for entry in entries] == column.tolist()
     for name in ("position", "velocity", "acceleration", "noise_sigma"):
-        assert [list(xyz(getattr(own, name))) for own in states.tracks] == getattr(tracks, name).tolist()
-    assert [own.age for own in states.tracks] == tracks.age.tolist()
-    assert [own.covariance.reshape(9, 9).tolist() for own in states.tracks] == tracks.covariance.tolist()
+        assert [list(xyz(getattr(entry, name))) for entry in states.tracks] == getattr(tracks, name).tolist()
+    assert [entry.age for entry in states.tracks] == tracks.age.tolist()
+    assert [entry.covariance.reshape(9, 9).tolist() for entry in states.tracks] == tracks.covariance.tolist()

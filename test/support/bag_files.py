@@ -1,4 +1,4 @@
-"""Writes bags with rosbags' own writers."""
+"""These functions write bags with rosbags' own writers."""
 
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_typestore
@@ -11,7 +11,7 @@ START_NS, PERIOD_NS, LATENCY_NS = 1_700_000_000_000_000_000, 50_000_000, 7_000_0
 
 
 def points(count, topic="/target", first=0, frame="sensor"):
-    """(topic, type, recording time, message) of a target whose x is the number of the message."""
+    """Yield (topic, type, recording time, message) for a target whose x is the number of the message."""
     for index in range(first, first + count):
         message = blank_message(POINT)
         set_header(message.header, START_NS + index * PERIOD_NS, frame)
@@ -20,8 +20,9 @@ def points(count, topic="/target", first=0, frame="sensor"):
 
 
 def write_ros2(folder, records, storage="MCAP", compression="NONE", store=None):
-    """Returns the storage file."""
-    store, connections = store or known_types(), {}
+    """Write a rosbag2 folder, and return its storage file."""
+    store = store or known_types()
+    connections = {}
     writer = rosbag2.Writer(folder, version=9, storage_plugin=rosbag2.StoragePlugin[storage])
     writer.set_compression(rosbag2.CompressionMode[compression], rosbag2.CompressionFormat.ZSTD)
     with writer:
@@ -34,7 +35,9 @@ def write_ros2(folder, records, storage="MCAP", compression="NONE", store=None):
 
 
 def write_ros1(path, records, compression=None):
-    store, connections = get_typestore(Stores.ROS1_NOETIC), {}
+    """Write a ROS 1 bag in small chunks, and return its path."""
+    store = get_typestore(Stores.ROS1_NOETIC)
+    connections = {}
     writer = rosbag1.Writer(path)
     writer.chunk_threshold = 4000
     if compression:
