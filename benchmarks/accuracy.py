@@ -1,4 +1,4 @@
-"""The default method's errors beside those of FilterPy's filters and the paper's methods, on the project's scenarios.
+"""Compare the default method's errors with those of FilterPy's filters and the paper's methods, on the scenarios.
 
 Every figure is an RMSE, from one second into the track, over that of a Kalman filter tuned for that case on the truth.
 """
@@ -38,23 +38,27 @@ SENSORS = {
     "100 Hz, 0.07 m": Sensor(100, 0.07),
     "25 Hz, 0.07 m, 2 % outliers": Sensor(25, 0.07, outliers=0.02),
 }
-SEEDS, SETTLING_TIME = 4, 1.0
+SEEDS = 4
+SETTLING_TIME = 1.0  # s at the start of each track that are not scored
 DEFAULT = "`robust_aie_ase`"
 OTHER_METHODS = [method for method in METHODS[1:] if method != "kalman"]
 
 
 @dataclass
 class Case:
+    """A case is one axis of one scenario, as one sensor measured it with several seeds."""
+
     sensor: Sensor
     times: np.ndarray
     positions: np.ndarray  # (steps, seeds)
     truth: np.ndarray  # (2, steps, 1): velocity and acceleration
 
     def flat(self, values: np.ndarray) -> np.ndarray:
-        """(2, steps, seeds or 1) to (settled samples, 2)."""
+        """Reshape (2, steps, seeds or 1) values to (settled samples, 2)."""
         return np.broadcast_to(values, (2, *self.positions.shape))[:, self.times >= SETTLING_TIME].reshape(2, -1).T
 
     def error(self, method: Method) -> np.ndarray:
+        """Return the method's RMSE of velocity and of acceleration, (2,)."""
         return rmse(self.flat(method(self.times, self.positions)), self.flat(self.truth))
 
 
@@ -65,6 +69,7 @@ def make_case(scenario: str, axis: int, sensor: Sensor, seeds: int = SEEDS) -> C
 
 
 def ours(**settings: object) -> Method:
+    """Return this package's estimator with these settings, in the form of the other methods."""
     return lambda times, positions: follow(times, positions, **settings).mean[1:]
 
 
@@ -73,11 +78,11 @@ def geometric_mean(ratios: np.ndarray, axis: int = 0) -> np.ndarray:
 
 
 def compare(cases: list[Case]) -> dict[str, np.ndarray]:
-    """By method, (cases, 2) ratios."""
+    """Return each method's RMSE over that of the best-tuned Kalman filter, as (cases, 2) ratios."""
     # The gains depend only on the ratio of the two noises, so one sensor noise serves every tuning.
     tunings = np.array([[case.error(kalman(density, 0.07)) for case in cases] for density in JERK_DENSITIES])
     tuned = tunings.min(axis=0)
-    single = geometric_mean((tunings / tuned).reshape(len(tunings), -1), axis=1).argmin()
+    best_overall = geometric_mean((tunings / tuned).reshape(len(tunings), -1), axis=1).argmin()
 
     def errors(method: Method) -> list[np.ndarray]:
         return [case.error(method) for case in cases]
@@ -86,20 +91,22 @@ def compare(cases: list[Case]) -> dict[str, np.ndarray]:
         DEFAULT: errors(ours()),
         "The same, input estimator off": errors(ours(robust={"input_estimator": False})),
         "FilterPy Kalman filter, tuned for each case": tuned,
-        "FilterPy Kalman filter, one tuning for all": tunings[single],
+        "FilterPy Kalman filter, one tuning for all": tunings[best_overall],
         "FilterPy IMM of three, told the true noise": [case.error(imm(case.sensor.noise)) for case in cases],
         "Constant velocity and twist2accel, Autoware's defaults": errors(autoware),
         **{f"`{method}`": errors(ours(method=method)) for method in OTHER_METHODS},
     }
-    return {name: np.array(own) / tuned for name, own in rows.items()}
+    return {name: np.array(method_errors) / tuned for name, method_errors in rows.items()}
 
 
 def covered_share(case: Case) -> np.ndarray:
+    """Return the shares of the default method's velocity and acceleration errors inside its 95 % interval."""
     run = follow(case.times, case.positions)
     return coverage(case.flat(run.mean[1:]), case.flat(case.truth), case.flat(run.sigma[1:]) ** 2)
 
 
 def pair(ratios: np.ndarray) -> str:
+    """Format the figures of velocity and acceleration as one cell."""
     return " / ".join(f"{ratio:.2f}" if ratio < 10 else f"{ratio:.0f}" for ratio in ratios)
 
 
@@ -112,19 +119,19 @@ def print_table(header: list[str], rows: list[list[str]]) -> None:
 def main() -> None:
     cases = [make_case(*motion, sensor) for motion, sensor in itertools.product(MOTIONS.values(), SENSORS.values())]
     ratios = compare(cases)
-    clean = np.array([not case.sensor.outliers for case in cases])
-    print_table(
-        ["Method", "Mean, no outliers", "Worst, no outliers", "Mean, with outliers"],
-        [
-            [name, pair(geometric_mean(own[clean])), pair(own[clean].max(axis=0)), pair(geometric_mean(own[~clean]))]
-            for name, own in ratios.items()
-        ],
-    )
-    by_motion = zip(MOTIONS, ratios[DEFAULT].reshape(len(MOTIONS), len(SENSORS), 2), strict=True)
-    print_table(
-        ["Motion", *SENSORS],
-        [[name, *(f"**{pair(own)}**" if own.max() > 1 else pair(own) for own in row)] for name, row in by_motion],
-    )
+    is_clean = np.array([not case.sensor.outliers for case in cases])
+    rows = []
+    for name, method_ratios in ratios.items():
+        clean = method_ratios[is_clean]
+        with_outliers = method_ratios[~is_clean]
+        rows.append([name, pair(geometric_mean(clean)), pair(clean.max(axis=0)), pair(geometric_mean(with_outliers))])
+    print_table(["Method", "Mean, no outliers", "Worst, no outliers", "Mean, with outliers"], rows)
+
+    rows = []
+    for name, by_sensor in zip(MOTIONS, ratios[DEFAULT].reshape(len(MOTIONS), len(SENSORS), 2), strict=True):
+        rows.append([name, *(f"**{pair(cell)}**" if cell.max() > 1 else pair(cell) for cell in by_sensor)])
+    print_table(["Motion", *SENSORS], rows)
+
     shares = np.array([covered_share(case) for case in cases])
     print(f"Errors within the 95 % interval: {pair(shares.mean(axis=0))}; in the worst case {pair(shares.min(axis=0))}")
 

@@ -1,5 +1,7 @@
-"""The filters that the default method is compared with. Each maps (steps, runs) positions to (2, steps, runs)
-velocities and accelerations."""
+"""These are the filters that the default method is compared with.
+
+Each maps (steps, runs) positions to (2, steps, runs) velocities and accelerations.
+"""
 
 from __future__ import annotations
 
@@ -17,36 +19,42 @@ JERK_DENSITIES = 10 ** np.arange(-3, 3.01, 0.25)  # m²/s⁵: the tunings to cho
 
 
 def kalman_filter(interval: float, first: float, jerk_density: float, sigma: float) -> KalmanFilter:
+    """Return a constant-acceleration filter that starts at `first`. `sigma` is the measurement noise in m."""
     kalman = kinematic_kf(1, order=2, dt=interval)
-    kalman.x[0], kalman.P = first, np.diag([sigma**2, *START_VARIANCES])
-    kalman.Q, kalman.R = Q_continuous_white_noise(3, interval, jerk_density), np.array([[sigma**2]])
+    kalman.x[0] = first
+    kalman.P = np.diag([sigma**2, *START_VARIANCES])
+    kalman.Q = Q_continuous_white_noise(3, interval, jerk_density)
+    kalman.R = np.array([[sigma**2]])
     return kalman
 
 
 def imm_filter(interval: float, first: float, sigma: float) -> IMMEstimator:
-    """Calm, ordinary and hard driving, which switch about every three seconds."""
+    """Return an IMM of calm, ordinary and hard driving, which switch about every three seconds."""
     filters = [kalman_filter(interval, first, density, sigma) for density in (0.03, 1.0, 32.0)]
-    leaving = 0.3 * interval
-    return IMMEstimator(filters, np.full(3, 1 / 3), (1 - 1.5 * leaving) * np.eye(3) + leaving / 2)
+    switch_probability = 0.3 * interval
+    return IMMEstimator(filters, np.full(3, 1 / 3), (1 - 1.5 * switch_probability) * np.eye(3) + switch_probability / 2)
 
 
 def velocity_filter(interval: float, first: float) -> KalmanFilter:
-    """Constant velocity, with the noise levels of Autoware's car tracker."""
+    """Return a constant-velocity filter with the noise levels of Autoware's car tracker."""
     kalman = kinematic_kf(1, order=1, dt=interval)
-    kalman.x[0], kalman.P = first, np.diag([0.4**2, START_VARIANCES[0]])
-    push = np.array([interval**2 / 2, interval])
-    kalman.Q, kalman.R = 3.43**2 * np.outer(push, push), np.array([[0.4**2]])
+    kalman.x[0] = first
+    kalman.P = np.diag([0.4**2, START_VARIANCES[0]])
+    noise_gain = np.array([interval**2 / 2, interval])
+    kalman.Q = 3.43**2 * np.outer(noise_gain, noise_gain)
+    kalman.R = np.array([[0.4**2]])
     return kalman
 
 
 def run_filterpy(make: Callable, times: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Run a new filter from `make(interval, first position)` on each column of `positions`."""
     derivatives = np.zeros((2, *positions.shape))
     for run, column in enumerate(positions.T):
-        own = make(times[1] - times[0], column[0])
+        estimator = make(times[1] - times[0], column[0])
         for k, position in enumerate(column[1:], start=1):
-            own.predict()
-            own.update(position)
-            derivatives[: len(own.x) - 1, k, run] = own.x[1:, 0]
+            estimator.predict()
+            estimator.update(position)
+            derivatives[: len(estimator.x) - 1, k, run] = estimator.x[1:, 0]
     return derivatives
 
 
@@ -59,7 +67,7 @@ def imm(sigma: float) -> Method:
 
 
 def autoware(times: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """The constant-velocity filter, followed by twist2accel's rule a ← 0.9 a + 0.1 Δv / Δt."""
+    """Run the constant-velocity filter, followed by twist2accel's rule a ← 0.9 a + 0.1 Δv / Δt."""
     velocity, acceleration = derivatives = run_filterpy(velocity_filter, times, positions)
     for k in range(2, len(times)):  # the first change of velocity is the filter starting, not the target moving
         acceleration[k] = 0.9 * acceleration[k - 1] + 0.1 * (velocity[k] - velocity[k - 1]) / (times[k] - times[k - 1])

@@ -1,4 +1,4 @@
-"""The default method on recordings with a truth, beside Kalman filters that are tuned on that truth for each.
+"""Compare the default method, on recordings with a truth, with Kalman filters that are tuned on that truth for each.
 
 Usage: python benchmarks/accuracy_recorded.py FOLDER, which holds SOURCE/NAME.csv with the columns t, x and vx.
 """
@@ -20,8 +20,13 @@ from numdiff_ros import Differentiator
 
 
 def score(case: Case) -> np.ndarray:
-    """(2, 2): the RMSE over the opponent's, and the share within the 95 % interval, of velocity and acceleration."""
-    differentiator, squared, variances = Differentiator(), [], []
+    """Return (2, 2) figures, with a column each for velocity and acceleration.
+
+    The first row is the RMSE over the best-tuned Kalman filter's, and the second the share within the 95 % interval.
+    """
+    differentiator = Differentiator()
+    squared = []
+    variances = []
     for t, ids, numbers, positions in scans(case):
         estimates = differentiator.update(t, ids, positions)
         for row, (track, k) in enumerate(zip((case.tracks[i] for i in ids), numbers, strict=True)):
@@ -29,7 +34,8 @@ def score(case: Case) -> np.ndarray:
                 squared.append((estimates.axis_mean[row, 0, 1:] - track.truth[k]) ** 2)
                 variances.append(estimates.axis_covariance[row, 0].diagonal()[1:])
     ratio = np.sqrt(np.sum(squared, axis=0) / least_squared_errors(case))
-    return np.array([ratio, np.mean(np.array(squared) < 1.96**2 * np.array(variances), axis=0) + 0 * ratio])
+    covered = np.mean(np.array(squared) < 1.96**2 * np.array(variances), axis=0)
+    return np.array([ratio, np.where(np.isfinite(ratio), covered, np.nan)])  # a quantity may have no truth
 
 
 def row(name: str, scores: np.ndarray) -> str:
@@ -45,7 +51,8 @@ def main() -> None:
         scores.append(score(case))
         print(row(f"{case.group}/{case.name}", scores[-1]), flush=True)
     known = np.ma.masked_invalid(scores)
-    print(row("mean", np.ma.vstack([np.ma.exp(np.ma.log(known[:, 0]).mean(0)), known[:, 1].mean(0)]).filled(np.nan)))
+    mean_ratio = np.ma.exp(np.ma.log(known[:, 0]).mean(0))
+    print(row("mean", np.ma.vstack([mean_ratio, known[:, 1].mean(0)]).filled(np.nan)))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Our angular velocity beside a low-passed difference whose time constant is tuned on the truth.
+"""Compare our angular velocity with a low-passed difference whose time constant is tuned on the truth.
 
 python benchmarks/angular_rates.py BAG POSE_TOPIC [TRUTH_TOPIC]
 python benchmarks/angular_rates.py starloc/data/RUN/imu.csv
@@ -32,10 +32,11 @@ START = 1.0  # s that both methods get before they are scored
 
 
 def read_truth(bag: Path, topic: str) -> np.ndarray:
-    """Rows of the time and the rate about the body's z."""
+    """Return (n, 2) rows of the time in s and the rate about the body's z in rad/s."""
     rows = []
     for file in storage_files(bag, print):
-        decoders = {own: decoder(own) for own in count_messages(file, print) if own.topic == topic}
+        channels = count_messages(file, print)
+        decoders = {channel: decoder(channel) for channel in channels if channel.topic == topic}
         for channel, _, data in read_messages(file, decoders, print):
             message = decoders[channel](data)
             rows.append((stamp_ns(message.header) / 1e9, message.twist.twist.angular.z))
@@ -43,15 +44,15 @@ def read_truth(bag: Path, topic: str) -> np.ndarray:
 
 
 def read_starloc(file: Path) -> tuple[list[Scan], np.ndarray]:
-    """The Vicon poses, and the gyro as `read_truth` gives a twist. Its mounting is fitted to the poses."""
+    """Return the Vicon poses, and the gyro's rates as `read_truth` gives them. Its mounting is fitted to the poses."""
     table = np.genfromtxt(file, delimiter=",", names=True)
     times = table["time_s"]
     positions, quaternions, gyro = (
         np.column_stack([table[name] for name in names])
         for names in ("xyz", ("rot_x", "rot_y", "rot_z", "w"), [f"angular_velocity_{axis}" for axis in "xyz"])
     )
-    turns = Rotation.from_quat(quaternions)
-    mount = Rotation.align_vectors((turns[:-1].inv() * turns[1:]).as_rotvec(), gyro[1:])[0]
+    rotations = Rotation.from_quat(quaternions)
+    mount = Rotation.align_vectors((rotations[:-1].inv() * rotations[1:]).as_rotvec(), gyro[1:])[0]
     scans = [
         Scan(round(t * 1e9), round(t * 1e9), ["0"], position[None], orientation=tuple(quaternion))
         for t, position, quaternion in zip(times, positions, quaternions.tolist(), strict=True)
@@ -60,6 +61,7 @@ def read_starloc(file: Path) -> tuple[list[Scan], np.ndarray]:
 
 
 def low_passed(times: np.ndarray, differences: np.ndarray, time_constant: float) -> np.ndarray:
+    """Return `differences` after a first-order low-pass filter with that time constant in s."""
     values = [differences[0]]
     for interval, difference in zip(np.diff(times).tolist(), differences[1:].tolist(), strict=True):
         values.append(values[-1] + interval / (interval + time_constant) * (difference - values[-1]))
@@ -67,24 +69,28 @@ def low_passed(times: np.ndarray, differences: np.ndarray, time_constant: float)
 
 
 def compare(items: Iterable[Any], true_rates: np.ndarray, preset: str) -> str:
+    """Return a line on the RMS errors of both methods, and on the coverage of ours."""
     steps = run_stream(items, Settings({"preset": preset}), Faults())
     used = [step for step in steps if step.spin is not None and step.tracks is not None and step.scan.orientation]
     times = np.array([step.scan.stamp_ns / 1e9 for step in used])
-    turns = Rotation.from_quat([step.scan.orientation for step in used])
-    ours = turns.inv().apply([step.spin.velocity[0] for step in used])[1:, 2]
+    rotations = Rotation.from_quat([step.scan.orientation for step in used])
+    ours = rotations.inv().apply([step.spin.velocity[0] for step in used])[1:, 2]
     variances = np.array([step.spin.axis_covariance[0, :, 1, 1] for step in used])
-    sigma = np.sqrt((turns.as_matrix()[:, :, 2] ** 2 * variances).sum(axis=1))[1:]
-    differences, times = (turns[:-1].inv() * turns[1:]).as_rotvec()[:, 2] / np.diff(times), times[1:]
-    truth, scored = np.interp(times, *true_rates.T), times > times[0] + START
+    sigma = np.sqrt((rotations.as_matrix()[:, :, 2] ** 2 * variances).sum(axis=1))[1:]
+    differences = (rotations[:-1].inv() * rotations[1:]).as_rotvec()[:, 2] / np.diff(times)
+    times = times[1:]
+    truth = np.interp(times, *true_rates.T)
+    scored = times > times[0] + START
 
     def error(rates: np.ndarray) -> float:
         return float(np.sqrt(np.mean((rates - truth)[scored] ** 2)))
 
-    best, time_constant = min((error(low_passed(times, differences, own)), own) for own in TIME_CONSTANTS)
+    best, time_constant = min((error(low_passed(times, differences, tau)), tau) for tau in TIME_CONSTANTS)
+    truth_rms = np.sqrt(np.mean(truth[scored] ** 2))
     covered = np.mean((abs(ours - truth) < 2 * sigma)[scored])
     return (
         f"ours {error(ours):.4f} rad/s, the difference {best:.4f} at {time_constant:.3f} s: "
-        f"{error(ours) / best:.2f} times; {covered:.0%} within 2 σ; the truth's RMS is {error(0 * truth):.3f}"
+        f"{error(ours) / best:.2f} times; {covered:.0%} within 2 σ; the truth's RMS is {truth_rms:.3f}"
     )
 
 

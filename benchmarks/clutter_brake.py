@@ -1,4 +1,4 @@
-"""False and missed brakes when the scenarios lose their ids and gain clutter.
+"""Count the false and the missed brakes when the scenarios lose their ids and gain clutter.
 
 python benchmarks/clutter_brake.py [SEEDS [SCENARIO ...]]
 """
@@ -20,19 +20,24 @@ LATEST = 0.5  # s after the brake on the truth, beyond which it counts as missed
 
 
 def verdict(times: list[float], due: float) -> str:
-    false, missed = sum(own < due - LATEST for own in times), sum(own > due + LATEST for own in times)
-    return f"{false} false, {missed} missed" + (
-        f", at worst {max(times) - due:.2f} s late" if math.isfinite(due) else ""
-    )
+    """Describe the brake times of several runs against the one that was due, in s. No brake is an infinite time."""
+    false = [time for time in times if time < due - LATEST]
+    missed = [time for time in times if time > due + LATEST]
+    text = f"{len(false)} false, {len(missed)} missed"
+    if math.isfinite(due):
+        text += f", at worst {max(times) - due:.2f} s late"
+    return text
 
 
 def main() -> None:
     seeds = range(int(sys.argv[1]) if sys.argv[1:] else 3)
     for name in sys.argv[2:] or ("dense_traffic", "crossing", "emergency_brake"):
         for rate, noise, dropouts, clutter in SENSORS:
-            due, sensor = true_brake_time(name, rate=rate), {"rate": rate, "noise": noise, "dropouts": dropouts}
-            ours, known = ([brake_time(name, own, seed=seed, **sensor) for seed in seeds] for own in (clutter, None))
-            print(f"{name}, {rate} Hz: {verdict(ours, due)}; with ids, {verdict(known, due)}", flush=True)
+            due = true_brake_time(name, rate=rate)
+            sensor = {"rate": rate, "noise": noise, "dropouts": dropouts}
+            ours = [brake_time(name, clutter, seed=seed, **sensor) for seed in seeds]
+            with_ids = [brake_time(name, None, seed=seed, **sensor) for seed in seeds]
+            print(f"{name}, {rate} Hz: {verdict(ours, due)}; with ids, {verdict(with_ids, due)}", flush=True)
 
 
 if __name__ == "__main__":

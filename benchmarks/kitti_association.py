@@ -1,4 +1,4 @@
-"""Our ids against the labels' ids, on the same PointRCNN car detections of KITTI's tracking sequences.
+"""Compare our ids with the labels' ids, on the same PointRCNN car detections of KITTI's tracking sequences.
 
 python benchmarks/kitti_association.py AB3DMOT/data/KITTI/detection/pointrcnn_Car_val
 """
@@ -25,16 +25,20 @@ Frames = list[tuple[np.ndarray, np.ndarray, np.ndarray]]  # the detections (x, z
 
 
 def read_sequence(detections_file: Path, labels_file: Path) -> Frames:
+    """Read a sequence's detections, and match each to the nearest label within LARGEST_MISS."""
     detections = np.loadtxt(detections_file, delimiter=",", usecols=(0, 6, 10, 12), ndmin=2)
     detections = detections[detections[:, 1] > 0]
     labels: dict[int, dict[int, np.ndarray]] = {}
     for cells in map(str.split, labels_file.read_text().splitlines()):
         if cells[2] in ("Car", "Van"):
             labels.setdefault(int(cells[0]), {})[int(cells[1])] = np.array([float(cells[13]), float(cells[15])])
-    frames, offsets = [], np.arange(-SPAN, SPAN + 1)
+    frames = []
+    offsets = np.arange(-SPAN, SPAN + 1)
     for frame in range(int(detections[:, 0].max()) + 1):
-        points, cars = detections[detections[:, 0] == frame, 2:], labels.get(frame, {})
-        ids, truth = np.full(len(points), -1), np.full(points.shape, np.nan)
+        points = detections[detections[:, 0] == frame, 2:]
+        cars = labels.get(frame, {})
+        ids = np.full(len(points), -1)
+        truth = np.full(points.shape, np.nan)
         distances = np.linalg.norm(points[:, None] - np.reshape(list(cars.values()), (-1, 2)), axis=2)
         for row, column in zip(*linear_sum_assignment(np.minimum(distances, LARGEST_MISS)), strict=True):
             if distances[row, column] < LARGEST_MISS:
@@ -46,8 +50,9 @@ def read_sequence(detections_file: Path, labels_file: Path) -> Frames:
 
 
 def score(frames: Frames, associate: bool) -> Counter[str]:
-    """Sums over the detections that have a label. Association is given the others too."""
-    differentiator, sums = Differentiator(axes="xy"), Counter[str]()
+    """Return counts and squared errors, summed over the labelled detections. Association is given the others too."""
+    differentiator = Differentiator(axes="xy")
+    sums = Counter[str]()
     last: dict[tuple[str, int], tuple[int, str]] = {}
     for frame, (points, ids, truth) in enumerate(frames):
         known = ids >= 0
@@ -57,10 +62,12 @@ def score(frames: Frames, associate: bool) -> Counter[str]:
             rows = differentiator.update(frame / RATE, ids[known], points[known])
         squares = ((rows.velocity - truth[known]) ** 2).sum(axis=1)
         for label, name, status, square in zip(ids[known], rows.ids, rows.status, squares, strict=True):
-            for kind in ("samples", "tracking")[: 1 + (status == Status.TRACKING)]:
+            kinds = ("samples", "tracking") if status == Status.TRACKING else ("samples",)
+            for kind in kinds:
                 before, old_name = last.get((kind, label), (frame, name))
                 sums[kind] += 1
-                sums[f"switches of {kind}"] += old_name != name and frame - before <= LONGEST_GAP
+                if old_name != name and frame - before <= LONGEST_GAP:
+                    sums[f"switches of {kind}"] += 1
                 last[kind, label] = frame, name
             if status == Status.TRACKING and np.isfinite(square):
                 sums.update(scored=1, squares=square)
@@ -68,7 +75,8 @@ def score(frames: Frames, associate: bool) -> Counter[str]:
 
 
 def report(title: str, ours: Counter[str], theirs: Counter[str]) -> bool:
-    error, their_error = (np.sqrt(own["squares"] / own["scored"]) for own in (ours, theirs))
+    """Print the figures with our ids and with the labels' ids, and return whether ours are good enough."""
+    error, their_error = (np.sqrt(sums["squares"] / sums["scored"]) for sums in (ours, theirs))
     share = ours["tracking"] / theirs["tracking"]
     switches, of_all = (1000 * ours[f"switches of {kind}"] / ours[kind] for kind in ("tracking", "samples"))
     print(
@@ -92,13 +100,15 @@ def main() -> int:
     totals: dict[str, tuple[Counter[str], Counter[str]]] = {}
     for file in files:
         frames = read_sequence(file, labels / file.name)
-        ours, theirs = score(frames, True), score(frames, False)
+        ours = score(frames, associate=True)
+        theirs = score(frames, associate=False)
         if arguments.each and ours["scored"]:
             report(file.stem, ours, theirs)
         total = totals.setdefault("Tuning" if int(file.stem) in TUNING else "Held out", (Counter(), Counter()))
         total[0].update(ours)
         total[1].update(theirs)
-    return int(sum(not report(title, *total) for title, total in totals.items()))
+    passed = [report(title, *total) for title, total in totals.items()]
+    return passed.count(False)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""What the node holds on one core, with its start-up time and memory. Run after `source scripts/env`."""
+"""Measure the load that the node holds on one core, its start-up and its memory. Run `source scripts/env` first."""
 
 from __future__ import annotations
 
@@ -17,8 +17,9 @@ from numdiff_ros.io.messages.fields import set_header, set_xyz
 from numdiff_ros.msg import TrackedPoint, TrackedPointArray, TrackStateArray
 
 NODE = ["numdiff", "node", "-p", "max_tracks:=100000", "-p", "input_reliability:=reliable"]
-NODE_CORE, OWN_CORE = sorted(os.sched_getaffinity(0))[:2]
-TRIAL_SECONDS, LONG_TRIAL_SECONDS = 5, 30
+NODE_CORE, SENDER_CORE = sorted(os.sched_getaffinity(0))[:2]
+TRIAL_SECONDS = 5
+LONG_TRIAL_SECONDS = 30
 LATEST_ANSWER = 3  # periods: one for the timer, one for the step, one to spare. A node that falls behind exceeds it.
 
 
@@ -32,9 +33,10 @@ class Outcome:
 
 
 def scans(targets: int, rate: int, seconds: int) -> dict[int, bytes]:
-    """Serialised beforehand, by stamp, so that the sender costs next to nothing."""
+    """Return the messages by stamp, serialised beforehand so that the sender costs next to nothing."""
     rng = np.random.default_rng(0)
-    start, velocity = rng.uniform(-100, 100, (targets, 3)), rng.normal(0, 10, (targets, 3))
+    start = rng.uniform(-100, 100, (targets, 3))
+    velocity = rng.normal(0, 10, (targets, 3))
     message = TrackedPointArray(points=[TrackedPoint(id=str(number)) for number in range(targets)])
     serialised = {}
     for k in range(rate * seconds):
@@ -48,8 +50,12 @@ def scans(targets: int, rate: int, seconds: int) -> dict[int, bytes]:
 
 
 def trial(targets: int, rate: int, seconds: int, kernel: str = "") -> Outcome:
-    messages, sent, lags = scans(targets, rate, seconds), {}, {}
-    node, executor = rclpy.create_node("sensor"), SingleThreadedExecutor()
+    """Start a node, send it that many targets at `rate` Hz for `seconds`, and return how it coped."""
+    messages = scans(targets, rate, seconds)
+    sent = {}
+    lags = {}
+    node = rclpy.create_node("sensor")
+    executor = SingleThreadedExecutor()
     executor.add_node(node)
 
     def on_tracks(data: bytes) -> None:
@@ -57,8 +63,8 @@ def trial(targets: int, rate: int, seconds: int, kernel: str = "") -> Outcome:
         if (stamp := whole * 10**9 + fraction) in sent:
             lags[stamp] = time.monotonic() - sent[stamp]
 
-    def spin_until(moment: float) -> None:
-        while (left := moment - time.monotonic()) > 0:
+    def spin_until(deadline: float) -> None:
+        while (left := deadline - time.monotonic()) > 0:
             executor.spin_once(left)
 
     publisher = node.create_publisher(TrackedPointArray, "position", 100)
@@ -69,12 +75,14 @@ def trial(targets: int, rate: int, seconds: int, kernel: str = "") -> Outcome:
             executor.spin_once(0.01)
         start_up = time.monotonic() - launched
         spin_until(time.monotonic() + 1)
-        began, cpu = time.monotonic(), cpu_seconds(process.pid)
+        began = time.monotonic()
+        cpu = cpu_seconds(process.pid)
         for k, (stamp, data) in enumerate(messages.items(), start=1):
             sent[stamp] = time.monotonic()
             publisher.publish(data)
             spin_until(began + k / rate)
-        cpu_share, megabytes = (cpu_seconds(process.pid) - cpu) / seconds, resident_megabytes(process.pid)
+        cpu_share = (cpu_seconds(process.pid) - cpu) / seconds
+        megabytes = resident_megabytes(process.pid)
         spin_until(time.monotonic() + 1)
     executor.shutdown()
     node.destroy_node()
@@ -83,8 +91,9 @@ def trial(targets: int, rate: int, seconds: int, kernel: str = "") -> Outcome:
 
 
 def most_targets(rate: int) -> int:
-    """By bisection, to within a tenth."""
-    held, failed = 1000 // rate, 100_000 // rate
+    """Find by bisection, to within a tenth, the most targets that the node holds at `rate` Hz."""
+    held = 1000 // rate
+    failed = 100_000 // rate
     while failed > 1.1 * held:
         targets = round((held * failed) ** 0.5)
         outcome = trial(targets, rate, TRIAL_SECONDS)
@@ -96,13 +105,15 @@ def most_targets(rate: int) -> int:
 
 
 def main() -> None:
-    os.sched_setaffinity(0, {OWN_CORE})
+    os.sched_setaffinity(0, {SENDER_CORE})
     rclpy.init()
     for name, targets, kernel in (("64 targets", 64, ""), ("1 target, in NumPy", 1, "numpy")):
-        own = trial(targets, 100, LONG_TRIAL_SECONDS, kernel)
-        print(f"{name}, at 100 Hz for {LONG_TRIAL_SECONDS} s: {own.unanswered} dropped, {own.cpu_share:.0%} of a core")
+        outcome = trial(targets, 100, LONG_TRIAL_SECONDS, kernel)
         print(
-            f"  lag {1e3 * own.lag:.1f} ms, {own.megabytes:.0f} MB resident, start-up {own.start_up:.2f} s", flush=True
+            f"{name}, at 100 Hz for {LONG_TRIAL_SECONDS} s: "
+            f"{outcome.unanswered} dropped, {outcome.cpu_share:.0%} of a core\n"
+            f"  lag {1e3 * outcome.lag:.1f} ms, {outcome.megabytes:.0f} MB resident, start-up {outcome.start_up:.2f} s",
+            flush=True,
         )
     for rate in (10, 20, 100):
         print(f"most targets at {rate} Hz: {most_targets(rate)}", flush=True)

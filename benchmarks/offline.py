@@ -1,4 +1,4 @@
-"""Processor time of `numdiff estimate` for each sample, less its start-up, beside one step of a FilterPy filter."""
+"""Measure the processor time of `numdiff estimate` for each sample, less its start-up, beside one FilterPy step."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from speed import kalman_filter  # first, since it limits BLAS to one thread
 
 from numdiff_ros.cli.main import main as numdiff
 
-ROUNDS = 5  # the contenders take turns, so that a busy spell hits them all
+ROUNDS = 5  # the contenders take turns, so that a busy period slows them all
 FILTER_STEPS = 5000
 CASES = {  # the scenario, the format in and out, and further options
     "one target, CSV": ("following", "csv", ()),
@@ -26,7 +26,7 @@ CASES = {  # the scenario, the format in and out, and further options
 
 
 def run(*words: object) -> float:
-    """Seconds for each sample, whose number the command gives in its last line."""
+    """Run a command, and return its processor seconds for each sample, whose number it prints in its last line."""
     began = time.process_time()
     with contextlib.redirect_stderr(io.StringIO()) as errors:
         status = numdiff(list(map(str, words)))
@@ -36,8 +36,9 @@ def run(*words: object) -> float:
 
 
 def filter_step() -> float:
-    """Seconds to predict and update nine states."""
-    kalman, began = kalman_filter(3), time.process_time()
+    """Return the processor seconds that FilterPy takes to predict and update nine states."""
+    kalman = kalman_filter(3)
+    began = time.process_time()
     position = kalman.x[:3] + 1
     for _ in range(FILTER_STEPS):
         kalman.predict()
@@ -49,7 +50,8 @@ def main() -> None:
     print(f"{'':34}{'samples/s':>10}{'µs':>8}{'FilterPy µs':>13}{'ratio':>8}")
     with tempfile.TemporaryDirectory() as folder:
         for name, (scenario, suffix, options) in CASES.items():
-            source, output = Path(folder, f"{scenario}.{suffix}"), Path(folder, f"out.{suffix}")
+            source = Path(folder, f"{scenario}.{suffix}")
+            output = Path(folder, f"out.{suffix}")
             if not source.exists():
                 run("scenario", scenario, "-o", source)
             rounds = 1 if suffix == "mcap" and not options else ROUNDS  # every topic takes long enough by itself

@@ -1,4 +1,4 @@
-"""Draws docs/images/overview.png: the lateral motion in the oncoming scenario, as the default method sees it.
+"""Draw docs/images/overview.png: the lateral motion in the oncoming scenario, as the default method sees it.
 
 python benchmarks/overview_picture.py
 """

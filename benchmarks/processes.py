@@ -1,4 +1,4 @@
-"""Starts and measures the processes of the live benchmarks."""
+"""These functions start and measure the processes of the live benchmarks."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from pathlib import Path
 
 @contextmanager
 def running(command: list[str]) -> Iterator[subprocess.Popen]:
-    """A quiet process that ends with the block."""
+    """Run a process with its output hidden, and end it with the block."""
     if not os.environ.get("FASTRTPS_DEFAULT_PROFILES_FILE", "").endswith("loopback_dds.xml"):
         sys.exit("Run 'source scripts/env' first: it keeps DDS on this machine.")
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
@@ -23,11 +23,11 @@ def running(command: list[str]) -> Iterator[subprocess.Popen]:
 
 
 def resident_megabytes(pid: int | str = "self") -> float:
-    """The memory that a process holds now."""
+    """Return the memory that a process holds now."""
     return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
 def cpu_seconds(pid: int) -> float:
-    """User and system time of all its threads."""
+    """Return the user and system time of all of a process's threads."""
     fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")

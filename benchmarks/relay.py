@@ -1,4 +1,4 @@
-"""The yardstick for latency: an rclpy node that only republishes. benchmarks/latency.py starts it."""
+"""This rclpy node only republishes, as the baseline for latency. benchmarks/latency.py starts it."""
 
 from __future__ import annotations
 

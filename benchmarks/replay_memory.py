@@ -1,4 +1,4 @@
-"""Peak memory of `numdiff estimate` on a ten-minute and a hundred-minute bag, for each storage. Linux only.
+"""Measure the peak memory of `numdiff estimate` on a 10-minute and a 100-minute bag, for each storage. Linux only.
 
     python benchmarks/replay_memory.py
 
@@ -25,7 +25,7 @@ from numdiff_ros.io.messages.replay import POINT
 
 MINUTES = (10, 100)
 ROUTES = (("in.mcap", "out.csv"), ("in.db3", "out.mcap"), ("in.bag", "out.csv"))
-MOST_GROWTH = 1.1
+MOST_GROWTH = 1.1  # of the long bag's memory over the short one's
 _OTHER_TYPE = "std_msgs/msg/Float64"
 # The kernel's own high-water mark. getrusage would count this process's memory too, from before the exec.
 _MEASURE = """
@@ -37,7 +37,10 @@ print(next(line.split()[1] for line in open("/proc/self/status") if line.startsw
 
 
 def messages(minutes: int) -> Iterator[tuple[str, str, int, Any]]:
-    random, point, other = np.random.default_rng(0), blank_message(POINT), blank_message(_OTHER_TYPE)
+    """Yield the topic, the type, the time in ns and the message of each of a bag's records."""
+    random = np.random.default_rng(0)
+    point = blank_message(POINT)
+    other = blank_message(_OTHER_TYPE)
     point.header.seq = 0  # ROS 1 has one
     for tick in range(minutes * 60 * 100):
         time_ns = 10**18 + tick * 10**7
@@ -54,7 +57,8 @@ def write_bag(path: Path, minutes: int) -> None:
             for message in messages(minutes):
                 bag.write(*message)
         return
-    store, connections = get_typestore(Stores.ROS1_NOETIC), {}
+    store = get_typestore(Stores.ROS1_NOETIC)
+    connections = {}
     with rosbag1.Writer(path) as writer:
         for topic, type_name, time_ns, message in messages(minutes):
             if topic not in connections:
@@ -76,7 +80,7 @@ def main() -> int:
         short, long = (peak_megabytes(source, output, minutes) for minutes in MINUTES)
         ratios.append(long / short)
         print(f"| {source} | {output} | {short:.0f} MB | {long:.0f} MB | {ratios[-1]:.2f} |", flush=True)
-    return int(max(ratios) > MOST_GROWTH)
+    return 1 if max(ratios) > MOST_GROWTH else 0
 
 
 if __name__ == "__main__":

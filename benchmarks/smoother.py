@@ -1,4 +1,4 @@
-"""The smoother on the scenarios, which shaped none of its constants.
+"""Measure the smoother on the scenarios, which shaped none of its constants.
 
 python benchmarks/smoother.py accuracy | peers | cost
 
@@ -15,6 +15,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "tuning"))
 import time
 import tracemalloc
 import warnings
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from hindsight_opponent import best_savitzky_golay
@@ -26,38 +27,46 @@ from numdiff_ros.evaluation.scenarios import Sensor, simulate
 MANOEUVRES = (("oncoming", 1), ("emergency_brake", 0), ("following", 0), ("cut_in", 1), ("crossing", 0))  # and the axis
 SENSORS = {
     "white noise": [Sensor(rate, noise) for rate in (10, 25, 100) for noise in (0.02, 0.07, 0.3)],
-    "2 % wild points": [Sensor(25, outliers=0.02)],
+    "2 % outliers": [Sensor(25, outliers=0.02)],
     "20 % dropouts": [Sensor(25, dropouts=0.2)],
-    "0.1 m lasting 0.5 s": [Sensor(25, 0.03, wander=0.1)],
-    "0.2 m grid": [Sensor(25, 0.02, grid=0.2)],
+    "0.1 m correlated over 0.5 s": [Sensor(25, 0.03, wander=0.1)],
+    "0.2 m quantisation": [Sensor(25, 0.02, grid=0.2)],
 }
 PEERS = ("rtsdiff", "butterdiff", "savgoldiff")
 BANDLIMIT = 0.3  # Hz: PyNumDiff must be told this of the signal, and a lane change takes about 3 s
 
 
-def tracks(sensor):
-    """Times, positions, the true velocity and acceleration, and which samples are scored."""
+def tracks(sensor: Sensor) -> Iterator[tuple[np.ndarray, ...]]:
+    """Yield each manoeuvre's times, positions, true (n, 2) velocity and acceleration, and mask of scored samples."""
     for name, axis in MANOEUVRES:
-        own = simulate(name, sensor)
-        truth = np.column_stack([own.truth.velocity[:, axis], own.truth.acceleration[:, axis]])
-        yield own.t, own.measured[:, axis], truth, own.t >= own.t[0] + 1
+        simulation = simulate(name, sensor)
+        truth = np.column_stack([simulation.truth.velocity[:, axis], simulation.truth.acceleration[:, axis]])
+        yield simulation.t, simulation.measured[:, axis], truth, simulation.t >= simulation.t[0] + 1
 
 
-def live(t, positions):
-    own = Differentiator(axes="x")
-    return np.array([own.update(now, [0], [[x]]).axis_mean[0, 0, 1:] for now, x in zip(t, positions, strict=True)])
+def live(t: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Return the live estimate's velocity and acceleration, (n, 2)."""
+    differentiator = Differentiator(axes="x")
+    return np.array(
+        [differentiator.update(now, [0], [[x]]).axis_mean[0, 0, 1:] for now, x in zip(t, positions, strict=True)]
+    )
 
 
-def pair(ratios):
+def pair(ratios: np.ndarray | list[np.ndarray]) -> str:
+    """Format the geometric means of (n, 2) ratios as one cell."""
     return "{:.2f} / {:.2f}".format(*np.exp(np.log(ratios).mean(axis=0)))
 
 
-def accuracy():
+def accuracy() -> None:
+    """Print the smoother's error over the best Savitzky–Golay filter's and the live estimate's, and its coverage."""
     for label, sensors in SENSORS.items():
-        of_filter, of_live, inside = [], [], []
+        of_filter = []
+        of_live = []
+        inside = []
         for t, positions, truth, scored in (track for sensor in sensors for track in tracks(sensor)):
-            own = smooth(t, positions)
-            mean, variance = own.axis_mean[scored, 0, 1:], own.axis_covariance[scored, 0][:, [1, 2], [1, 2]]
+            smoothed = smooth(t, positions)
+            mean = smoothed.axis_mean[scored, 0, 1:]
+            variance = smoothed.axis_covariance[scored, 0][:, [1, 2], [1, 2]]
             error = rmse(mean, truth[scored])
             of_filter.append(error / best_savitzky_golay(t, positions, truth, scored))
             of_live.append(error / rmse(live(t, positions)[scored], truth[scored]))
@@ -66,45 +75,48 @@ def accuracy():
         print("", label, pair(of_filter), pair(of_live), shares, "", sep=" | ")
 
 
-def peers():
-    """Each peer's error and CPU time over the smoother's. It gives one derivative, so it is applied twice."""
+def peers() -> None:
+    """Print each peer's error and CPU time over the smoother's. A peer gives one derivative, so it is applied twice."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of the methods that need a convex solver
         import pynumdiff
         from pynumdiff.optimize import optimize
 
-    def tuned(name, t, positions):
-        method, interval = getattr(pynumdiff, name), t[1] - t[0]
+    def tuned(name: str, t: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        method = getattr(pynumdiff, name)
+        interval = t[1] - t[0]
         settings, _ = optimize(method, positions, interval, bandlimit=BANDLIMIT, parallel=False)
         velocity = method(positions, interval, **settings)[1]
         return np.column_stack([velocity, method(velocity, interval, **settings)[1]])
 
-    def measure(method):
+    def measure(method: Callable) -> tuple[np.ndarray, float]:
         start = time.process_time()
         errors = [rmse(method(t, positions)[scored], truth[scored]) for t, positions, truth, scored in cases]
         return np.array(errors), time.process_time() - start
 
     cases = list(tracks(Sensor(10)))[:2]  # its optimiser is slow
     smooth(*cases[0][:2])  # loads SciPy
-    own_errors, own_time = measure(lambda t, positions: smooth(t, positions).axis_mean[:, 0, 1:])
+    smoother_errors, smoother_time = measure(lambda t, positions: smooth(t, positions).axis_mean[:, 0, 1:])
     for name in PEERS:
         errors, seconds = measure(lambda t, positions, name=name: tuned(name, t, positions))
-        print("", f"`{name}`", pair(errors / own_errors), f"{seconds / own_time:.0f}", "", sep=" | ", flush=True)
+        print(
+            "", f"`{name}`", pair(errors / smoother_errors), f"{seconds / smoother_time:.0f}", "", sep=" | ", flush=True
+        )
 
 
-def cost():
-    """Of one axis at 20 Hz."""
+def cost() -> None:
+    """Print how the smoother's time and memory grow with the samples of one axis at 20 Hz."""
 
-    def signal(count):
+    def signal(count: int) -> tuple[np.ndarray, np.ndarray]:
         t = np.arange(count) / 20
         return t, 5 * np.sin(0.4 * t) + np.random.default_rng(0).normal(0, 0.07, count)
 
-    def seconds(method, count):
+    def seconds(method: Callable, count: int) -> float:
         start = time.process_time()
         method(*signal(count))
         return time.process_time() - start
 
-    def peak(count):
+    def peak(count: int) -> int:
         tracemalloc.start()
         smooth(*signal(count))
         size = tracemalloc.get_traced_memory()[1]
@@ -120,4 +132,7 @@ def cost():
 
 
 if __name__ == "__main__":
-    {"accuracy": accuracy, "peers": peers, "cost": cost}.get("".join(sys.argv[1:]), lambda: sys.exit(__doc__))()
+    choices = {"accuracy": accuracy, "peers": peers, "cost": cost}
+    if len(sys.argv) != 2 or sys.argv[1] not in choices:
+        sys.exit(__doc__)
+    choices[sys.argv[1]]()

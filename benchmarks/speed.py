@@ -1,4 +1,4 @@
-"""The processor time of one step beside FilterPy and the paper's transcription, as ratios of medians in one run."""
+"""Time one step beside FilterPy and the paper's transcription, as ratios of median processor times in one run."""
 
 from __future__ import annotations
 
@@ -22,19 +22,27 @@ from numdiff_ros.estimators.robust import kernel_name
 from numdiff_ros.estimators.robust.model import Model
 from numdiff_ros.estimators.robust.presets import PRESETS
 
-INTERVAL, NOISE = 0.01, 0.07
+INTERVAL = 0.01  # s
+NOISE = 0.07  # m
 WARM_UP = 300  # steps: past every start-up, in which some methods do less work
-ROUNDS, STEPS = 20, 30  # the contenders take turns, so that a busy spell hits them all
+ROUNDS = 20  # the contenders take turns, so that a busy period slows them all
+STEPS = 30  # of each round
 IMM_STEPS = 2  # of each round: one takes a twentieth of a second, whatever came before it
 
 Stepper = Callable[[int, np.ndarray], object]  # takes the step's number and (targets, 3) positions
 
 
 def ours(targets: int, jitter: float = 0.0, life: int = 0, **settings: object) -> Stepper:
-    """With a `life` in steps, the ids change in turn, so that tracks are born, coast and are lost all the time."""
-    differentiator, steps = Differentiator(**settings), np.arange(WARM_UP + ROUNDS * STEPS)
+    """Return our estimator's step. With a `life` in steps, ids change in turn, so tracks keep starting and ending."""
+    differentiator = Differentiator(**settings)
+    steps = np.arange(WARM_UP + ROUNDS * STEPS)
     times = (INTERVAL * steps + np.random.default_rng(0).uniform(0, jitter, len(steps))).tolist()
-    ids = [[sys.intern(f"{own}/{life and (k + own) // life}") for own in range(targets)] for k in steps.tolist()]
+
+    def track_id(target: int, k: int) -> str:
+        generation = (k + target) // life if life else 0
+        return sys.intern(f"{target}/{generation}")
+
+    ids = [[track_id(target, k) for target in range(targets)] for k in steps.tolist()]
     return lambda k, positions: differentiator.update(times[k], ids[k], positions)
 
 
@@ -47,26 +55,32 @@ def kalman_filter(axes: int, jerk_density: float = 3.0) -> KalmanFilter:
 
 
 def filterpy(filters: list, shape: tuple[int, int]) -> Stepper:
+    """Return the step of some FilterPy filters, each of which takes one row of the positions in that `shape`."""
+
     def step(_: int, positions: np.ndarray) -> None:
-        for own, measurement in zip(filters, positions.reshape(shape), strict=True):
-            own.predict()
-            own.update(measurement)
+        for estimator, measurement in zip(filters, positions.reshape(shape), strict=True):
+            estimator.predict()
+            estimator.update(measurement)
 
     return step
 
 
-def imm(hypotheses: int) -> IMMEstimator:
-    filters = [kalman_filter(1, density) for density in np.geomspace(0.03, 32, hypotheses)]
-    switching = 0.99 * np.eye(hypotheses) + 0.01 / hypotheses
-    return IMMEstimator(filters, np.full(hypotheses, 1 / hypotheses), switching)
+def imm(modes: int) -> IMMEstimator:
+    filters = [kalman_filter(1, density) for density in np.geomspace(0.03, 32, modes)]
+    switching = 0.99 * np.eye(modes) + 0.01 / modes
+    return IMMEstimator(filters, np.full(modes, 1 / modes), switching)
 
 
 def transcription() -> Stepper:
+    """Return the step of the paper's plain transcription, for both derivatives on three axes."""
     pairs = [carsim_pair(INTERVAL) for _ in range(3)]
-    return lambda _, positions: [own.step(y) for pair, y in zip(pairs, positions[0], strict=True) for own in pair]
+    return lambda _, positions: [
+        estimator.step(y) for pair, y in zip(pairs, positions[0], strict=True) for estimator in pair
+    ]
 
 
 def median_microseconds(contenders: dict[str, tuple[int, Stepper]]) -> dict[str, float]:
+    """Return the median time of each contender's step. A contender is its number of targets and its step."""
     rng = np.random.default_rng(0)
     most = max(targets for targets, _ in contenders.values())
     t = INTERVAL * np.arange(WARM_UP + ROUNDS * STEPS)[:, None, None]
@@ -75,16 +89,19 @@ def median_microseconds(contenders: dict[str, tuple[int, Stepper]]) -> dict[str,
     for block in np.split(np.arange(len(t)), range(WARM_UP, len(t), STEPS)):
         for name, (targets, step) in contenders.items():
             for k in block[: IMM_STEPS if name.startswith("IMM") else None].tolist():
-                scan, began = positions[k, :targets], time.thread_time()
+                scan = positions[k, :targets]
+                began = time.thread_time()
                 step(k, scan)
-                times[name] += [time.thread_time() - began] * (k >= WARM_UP)
-    return {name: 1e6 * float(np.median(own)) for name, own in times.items()}
+                duration = time.thread_time() - began
+                if k >= WARM_UP:
+                    times[name].append(duration)
+    return {name: 1e6 * float(np.median(durations)) for name, durations in times.items()}
 
 
 def main() -> None:
     model = Model(PRESETS["road"])
-    hypotheses = len(model.preset.motions) * len(model.preset.kinds)
-    bank = f"IMM of {hypotheses}, 3 axes"
+    modes = len(model.preset.motions) * len(model.preset.kinds)
+    bank = f"IMM of {modes}, 3 axes"
     with patch.dict(os.environ, NUMDIFF_KERNEL="numpy"):
         in_numpy = ours(1)
     median = median_microseconds(
@@ -93,13 +110,13 @@ def main() -> None:
             "1 target, jittered stamps": (1, ours(1, jitter=1e-3)),
             "1 target, in NumPy": (1, in_numpy),
             "64 targets": (64, ours(64)),
-            "64 targets, a birth and a loss": (64, ours(64, life=64, timeout=2.5 * INTERVAL)),
+            "64 targets, one new and one lost": (64, ours(64, life=64, timeout=2.5 * INTERVAL)),
             "640 targets": (640, ours(640)),
             # Any number of the paper's chooses its published form, which is what the transcription runs.
             "aie_ase": (1, ours(1, method="aie_ase", aie={"velocity": {"n_e": 25}})),
             "1 KalmanFilter": (1, filterpy([kalman_filter(3)], (1, 3))),
             "64 KalmanFilters": (64, filterpy([kalman_filter(3) for _ in range(64)], (64, 3))),
-            bank: (1, filterpy([imm(hypotheses) for _ in range(3)], (3, 1))),
+            bank: (1, filterpy([imm(modes) for _ in range(3)], (3, 1))),
             "transcription": (1, transcription()),
         }
     )
@@ -109,7 +126,7 @@ def main() -> None:
         ("1 target, jittered stamps", "1 KalmanFilter"),
         ("1 target", bank),
         ("64 targets", "64 KalmanFilters"),
-        ("64 targets, a birth and a loss", "64 targets"),
+        ("64 targets, one new and one lost", "64 targets"),
         ("640 targets", "64 targets"),
         ("1 target, in NumPy", "1 target"),
         ("aie_ase", "transcription"),
