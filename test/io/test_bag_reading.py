@@ -142,17 +142,20 @@ def assert_a_start_is_recovered(path, least, count):
 def test_a_truncated_rosbag2_yields_its_start(tmp_path, storage, compression):
     # Long frame names make the bag span several compressed blocks, and sqlite's tree three levels.
     file = write_ros2(tmp_path / "bag", points(1500, frame="f" * 1500), storage, compression)
-    assert_a_start_is_recovered(cut(file, 0.5).parent, 200, 1500)
+    # Half the file has 750 messages, less a zstd block (85) and the tables. A compressed chunk holds several hundred.
+    least = 200 if compression == "STORAGE" else 630
+    assert_a_start_is_recovered(cut(file, 0.5).parent, least, 1500)
 
 
 def test_a_truncated_sqlite_bag_yields_messages_larger_than_a_page(tmp_path):
     file = write_ros2(tmp_path / "bag", points(60, frame="f" * 10_000), "SQLITE3")
-    assert_a_start_is_recovered(cut(file, 0.5), 20, 60)
+    assert_a_start_is_recovered(cut(file, 0.5), 25, 60)  # half of them, less 50 kB for the tables and the cut message
 
 
 @pytest.mark.parametrize("compression", [None, "BZ2", "LZ4"])
 def test_a_truncated_ros1_bag_yields_its_start(tmp_path, compression):
-    assert_a_start_is_recovered(cut(write_ros1(tmp_path / "a.bag", points(600), compression), 0.6), 200, 600)
+    # 60 % of the file has 360 messages, less the 4 kB header and the 4 kB chunk that is cut, at about 40 messages each.
+    assert_a_start_is_recovered(cut(write_ros1(tmp_path / "a.bag", points(600), compression), 0.6), 280, 600)
 
 
 def test_the_log_of_a_killed_recorder_is_read_and_left_alone(tmp_path):
