@@ -12,7 +12,7 @@ from launch_ros.actions import Node
 from numdiff_ros.resources import resource_folder
 from numdiff_ros.ros.launching import (
     TRUE_OR_FALSE,
-    Setup,
+    NodeSetup,
     argument,
     describe,
     end_launch,
@@ -39,11 +39,12 @@ def rviz(namespace: str, topic: str) -> Node:
 
 
 def start(given: dict[str, Any]) -> list[Action]:
-    setup = Setup.of(given, use_sim_time=True, input_reliability="reliable")
+    setup = NodeSetup.of(given, use_sim_time=True, input_reliability="reliable")
     topic = setup.setting("input_topics")[0]
     full_name = topic if topic.startswith("/") else f"{setup.namespace.rstrip('/')}/{topic}"
+    viewers = [rviz(setup.namespace, topic)] if given["rviz"].lower() in ("true", "1") else []
     return [
-        *([rviz(setup.namespace, topic)] if given["rviz"].lower() in ("true", "1") else []),
+        *viewers,
         setup.differentiator(on_exit=end_launch),
         setup.planner(given["brake_time"], on_exit=end_launch),
         player(setup, given["scenario"], "--loop", f"--topic={topic}"),
@@ -52,8 +53,8 @@ def start(given: dict[str, Any]) -> list[Action]:
 
 
 def generate_launch_description() -> LaunchDescription:
-    own = [
+    arguments = [
         argument("scenario", "oncoming", "See `numdiff scenario --help`"),
         argument("rviz", "false", "Show the tracks in RViz", (*TRUE_OR_FALSE, "1", "0")),
     ]
-    return describe([*own, *input_arguments(), *planner_arguments(), *node_arguments()], start)
+    return describe([*arguments, *input_arguments(), *planner_arguments(), *node_arguments()], start)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from launch import LaunchDescription
 
-from numdiff_ros.ros.launching import Setup, describe, input_arguments, node_arguments
+from numdiff_ros.ros.launching import NodeSetup, describe, input_arguments, node_arguments
 
 
 def generate_launch_description() -> LaunchDescription:
-    return describe([*input_arguments(), *node_arguments()], lambda given: [Setup.of(given).differentiator()])
+    return describe([*input_arguments(), *node_arguments()], lambda given: [NodeSetup.of(given).differentiator()])

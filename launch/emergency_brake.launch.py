@@ -6,11 +6,11 @@ from typing import Any
 
 from launch import Action, LaunchDescription
 
-from numdiff_ros.ros.launching import Setup, describe, input_arguments, node_arguments, planner_arguments
+from numdiff_ros.ros.launching import NodeSetup, describe, input_arguments, node_arguments, planner_arguments
 
 
 def start(given: dict[str, Any]) -> list[Action]:
-    setup = Setup.of(given)
+    setup = NodeSetup.of(given)
     return [setup.differentiator(), setup.planner(given["brake_time"])]
 
 

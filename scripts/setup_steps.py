@@ -12,14 +12,14 @@ from pathlib import Path
 
 
 def print_requirements(extras: list[str]) -> None:
-    """The package itself must not be pip-installed beside its colcon build, so its requirements are listed."""
+    """Print the requirements, since the package itself must not be pip-installed beside its colcon build."""
     config = configparser.ConfigParser()
     config.read(Path(__file__).parents[1] / "setup.cfg")
     print(config["options"]["install_requires"], *(config["options.extras_require"][extra] for extra in extras))
 
 
 def relocate() -> None:
-    """The wheels name the include folders of the machine that built them, which CMake refuses."""
+    """Replace the include folders of the machine that built the wheels, which CMake refuses, by ours."""
     import numpy
 
     local = {

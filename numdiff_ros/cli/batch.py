@@ -34,17 +34,23 @@ def batch_jobs(folder: Path, given: dict[str, Any], arguments: argparse.Namespac
         raise NumdiffError(f"with several inputs the output is a folder, but {folder} is named like a file; rename it")
     sources = {Path(source).resolve(): source for source in arguments.inputs}
     kind = arguments.format or "csv"
-    outputs = [folder / (name + ".csv" * (kind == "csv")) for name in _distinct_names(list(sources))]
+    suffix = ".csv" if kind == "csv" else ""
+    outputs = [folder / (name + suffix) for name in _distinct_names(list(sources))]
     folder.mkdir(exist_ok=True)
     return [Job(*pair, kind, given, arguments) for pair in zip(sources.values(), outputs, strict=True)]
 
 
 def _distinct_names(paths: list[Path]) -> list[str]:
-    """The inputs' names or, where some are alike, those with their folders, and then with their suffixes too."""
-    whole = [path.relative_to(os.path.commonpath([own.parent for own in paths])) for path in paths]
-    bare = [own.with_suffix("") if path.is_file() else own for own, path in zip(whole, paths, strict=True)]
-    for choice in ([Path(own.name) for own in bare], bare, whole):
-        names = ["_".join(own.parts).replace(".", "_") for own in choice]
+    """Name an output for each input. Where names clash, the folders are added, and then the suffixes too."""
+    common_folder = os.path.commonpath([path.parent for path in paths])
+    with_suffixes = [path.relative_to(common_folder) for path in paths]
+    with_folders = [
+        relative.with_suffix("") if path.is_file() else relative
+        for relative, path in zip(with_suffixes, paths, strict=True)
+    ]
+    bare = [Path(path.name) for path in with_folders]
+    for choice in (bare, with_folders, with_suffixes):
+        names = ["_".join(path.parts).replace(".", "_") for path in choice]
         if len(set(names)) == len(names):
             return names
     raise NumdiffError("two inputs would get the same output name; run them apart")
@@ -53,13 +59,13 @@ def _distinct_names(paths: list[Path]) -> list[str]:
 def run_batch(work: Work, jobs: list[Job], workers: int) -> int:
     results = _in_parallel(work, jobs, workers) if workers > 1 else [_attempt(work, job, progress=True) for job in jobs]
     if failures := results.count(False):
-        others = "; the others are written" * (failures < len(jobs))
+        others = "; the others are written" if failures < len(jobs) else ""
         raise NumdiffError(f"{failures} of {len(jobs)} inputs failed, for the reasons above{others}")
     return 0
 
 
 def _in_parallel(work: Work, jobs: list[Job], workers: int) -> list[bool]:
-    """Whatever ends the wait early kills the workers, so their temporary files are this process's to remove."""
+    """Run the jobs in worker processes. An early end kills the workers, and removes their temporary files."""
     import multiprocessing
     from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 

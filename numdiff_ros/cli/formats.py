@@ -19,7 +19,7 @@ def add_format_option(parser: argparse.ArgumentParser) -> None:
 
 
 def output_format(output: Path, given: str | None) -> str:
-    """The key of SUFFIXES that the output's name and --format call for."""
+    """Return the key of SUFFIXES that the output's name and --format call for."""
     by_name = next((name for name, suffix in SUFFIXES.items() if output.suffix.lower() == suffix), None)
     if given and by_name not in (None, given):
         raise NumdiffError(f"the output {output} is named like {by_name}, but --format is {given}; change one of them")
@@ -29,7 +29,7 @@ def output_format(output: Path, given: str | None) -> str:
 
 
 def bag_topics(given: str | None, offered: tuple[str, ...]) -> tuple[str, ...]:
-    """Those of an input's `offered` outputs that --bag-topics names, with or without the input's topic before them."""
+    """Return the `offered` outputs that --bag-topics names, with or without the input's topic before them."""
     if given is None:
         return offered
     names = [name.strip().rpartition("/")[2] for name in given.split(",")]

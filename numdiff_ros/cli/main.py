@@ -66,7 +66,7 @@ def _run(words: list[str]) -> int:
     parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version, and which kernel runs")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=summary.capitalize()[0] + summary[1:] + ".")
+        command = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
         if words[:1] == [name]:  # only the chosen command pays for its imports
             module = import_module(f"numdiff_ros.cli.{name}")
             module.add_arguments(command)
@@ -89,7 +89,7 @@ def _missing_module(error: ModuleNotFoundError) -> str:
 
 
 def _pip_install(packages: str) -> str:
-    """The command for this Python. Ubuntu 24.04's own needs the variable, and 22.04's pip has no such option."""
+    """Return the command for this Python. Ubuntu 24.04's own needs the variable, and 22.04's pip has no such option."""
     if sys.prefix != sys.base_prefix:
         return f"'{sys.executable} -m pip install {packages}'"
     return f"'PIP_BREAK_SYSTEM_PACKAGES=1 {sys.executable} -m pip install --user {packages}'"

@@ -24,7 +24,7 @@ def add_settings_options(parser: argparse.ArgumentParser) -> None:
 
 
 def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
-    """What the user set, by dotted name. The command line overrides the file."""
+    """Return what the user set, by dotted name. The command line overrides the file."""
     given: dict[str, Any] = {}
     if arguments.params_file:
         from numdiff_ros.io.parameters import read_parameter_file

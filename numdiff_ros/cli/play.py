@@ -46,7 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
     storage = output_format(arguments.record, None) if arguments.record else ""
     if storage == "csv":
         raise NumdiffError("--record writes a bag; for a CSV file, use 'numdiff estimate'")
-    from numdiff_ros.ros.player import Player, run_beside  # only now, so that --help works with no ROS
+    from numdiff_ros.ros.player import Player, spin_during  # only now, so that --help works with no ROS
     from numdiff_ros.ros.runtime import Node, ros_context
 
     wanted = Wanted(arguments.topic, host=True, host_topic=arguments.odometry_topic, tf=True)
@@ -62,7 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
 
             temporary = stack.enter_context(whole_output(arguments.record, source_files([arguments.input], arguments)))
             recorder = Recorder(node, player, stack.enter_context(create_bag(temporary, storage)), recording.many)
-        run_beside(node, stop, lambda: _play(player, recorder, stop, arguments))
+        spin_during(node, stop, lambda: _play(player, recorder, stop, arguments))
         if recorder and not recorder.count:
             raise NumdiffError(f"nothing was published under {player.topic}, so no bag is written; start the node")
     if recorder:

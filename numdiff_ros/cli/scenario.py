@@ -17,19 +17,19 @@ from numdiff_ros.io.tables import writer as tables
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
-    parser.epilog = "scenarios:\n" + "\n".join(f"  {name:17}{own.summary}" for name, own in SCENARIOS.items())
+    parser.epilog = "scenarios:\n" + "\n".join(f"  {name:17}{scenario.summary}" for name, scenario in SCENARIOS.items())
     parser.add_argument("name", metavar="NAME", help="one of the scenarios below")
     parser.add_argument("-o", "--output", required=True, type=Path, help=OUTPUT_HELP)
     add_format_option(parser)
     sensor = parser.add_argument_group("the sensor")
     add_noise_options(sensor, f"on x and y (default: {Sensor.noise})")
-    for own in fields(Sensor):
-        if meaning := own.metadata.get("meaning"):
+    for field in fields(Sensor):
+        if meaning := field.metadata.get("meaning"):
             sensor.add_argument(
-                f"--{own.name.replace('_', '-')}",
-                type=type(own.default),
-                metavar=own.metadata["unit"],
-                help=f"{meaning} (default: {own.default:g})",
+                f"--{field.name.replace('_', '-')}",
+                type=type(field.default),
+                metavar=field.metadata["unit"],
+                help=f"{meaning} (default: {field.default:g})",
             )
     sensor.add_argument(
         "--frame",

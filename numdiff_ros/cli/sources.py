@@ -58,12 +58,12 @@ def add_noise_options(group: argparse._ActionsContainer, where: str) -> None:
 
 
 def given_options(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
-    """Those of the options `names` that the user gave."""
+    """Return those of the options `names` that the user gave."""
     return {name: vars(arguments)[name] for name in names if vars(arguments)[name] is not None}
 
 
 def source_files(names: list[str], arguments: argparse.Namespace) -> list[Path]:
-    """Every file that reading `names` may touch, none of which an output may replace."""
+    """Return every file that reading `names` may touch, none of which an output may replace."""
     paths = [Path(name) for name in (*names, arguments.relative_to, vars(arguments).get("params_file")) if name]
     bag_folders = [path.parent for path in paths if path.name == METADATA]
     return [*paths, *bag_folders, *(side_file(path) for path in paths if path.is_file())]
@@ -72,7 +72,7 @@ def source_files(names: list[str], arguments: argparse.Namespace) -> list[Path]:
 def open_for_estimation(
     name: str, arguments: argparse.Namespace, given: Mapping[str, Any], warn: Warn, truth: bool = False
 ) -> tuple[Recording, Settings]:
-    """An input, and the `given` settings narrowed to the axes that it has."""
+    """Open an input, and return it with the `given` settings narrowed to the axes that it has."""
     settings = Settings(given)
     wanted = replace(Wanted.by(settings, arguments.topic, truth), orientations=wants_angular(arguments))
     recording = open_source(name, arguments, wanted, warn)
@@ -84,24 +84,25 @@ def open_for_estimation(
     if lacking := [axis for axis in given.get("axes", "") if axis in AXES and axis not in axes]:
         warn(f"axes is {settings['axes']}, but the input has no {' or '.join(lacking)}")
     if unread := [axis for axis in recording.axes if axis not in axes]:
-        warn(f"{' and '.join(unread)} {'are' if unread[1:] else 'is'} left out, since axes is {settings['axes']}")
+        verb = "are" if len(unread) > 1 else "is"
+        warn(f"{' and '.join(unread)} {verb} left out, since axes is {settings['axes']}")
     return recording, Settings({**given, "axes": axes})
 
 
 def wants_angular(arguments: argparse.Namespace) -> bool:
-    """Whether a command that has --angular was given that, or the columns of an orientation."""
+    """Return whether a command that has --angular was given that, or the columns of an orientation."""
     mapping = parse_mapping(arguments.columns or [])
     return "angular" in arguments and (arguments.angular or any(map(mapping.get, ORIENTATION_ROLES)))
 
 
 def no_samples(name: str, settings: Settings) -> NumdiffError:
-    """The error for an input that gave nothing to estimate from."""
-    cure = "check id_filter" if settings["id_filter"] else "choose another --topic"
-    return NumdiffError(f"{name} has no samples to estimate from; {cure}")
+    """Return the error for an input that gave nothing to estimate from."""
+    advice = "check id_filter" if settings["id_filter"] else "choose another --topic"
+    return NumdiffError(f"{name} has no samples to estimate from; {advice}")
 
 
 def open_source(name: str, arguments: argparse.Namespace, wanted: Wanted, warn: Warn) -> Recording:
-    """A file or folder of this name, or else the scenario."""
+    """Open the file or folder of this name, or else the scenario."""
     path = Path(name)
     if not path.exists():
         recording = _open_scenario(name, arguments, wanted)
@@ -145,7 +146,7 @@ def _open_table(path: Path, arguments: argparse.Namespace, wanted: Wanted, warn:
 
 
 def _with_noise(table: Table, arguments: argparse.Namespace) -> Table:
-    """The table with the noise that was asked for. The positions that it had become its true ones."""
+    """Return the table with the noise that was asked for. The positions that it had become its true ones."""
     if arguments.noise is None and arguments.snr is None:
         _refuse(arguments, ("seed",), "no --noise or --snr is given")
         return table
@@ -159,5 +160,5 @@ def _with_noise(table: Table, arguments: argparse.Namespace) -> Table:
 
 
 def _refuse(arguments: argparse.Namespace, names: tuple[str, ...], reason: str) -> None:
-    for name in given_options(arguments, names):
-        raise NumdiffError(f"--{name.replace('_', '-')} does not apply, since {reason}; leave it out")
+    if given := list(given_options(arguments, names)):
+        raise NumdiffError(f"--{given[0].replace('_', '-')} does not apply, since {reason}; leave it out")

@@ -17,7 +17,7 @@ if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_D
 
 
 class Stopped(BaseException):
-    """A signal came. `status` is the exit status by which shells tell that."""
+    """Reports that a signal came. `status` is the exit status that shells use for it."""
 
     def __init__(self, number: int) -> None:
         self.status = 128 + number
@@ -29,12 +29,12 @@ def stopping_on_signals() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    deaf_until = -math.inf
+    ignore_until = -math.inf
 
     def stop(number: int, _: object) -> None:
-        nonlocal deaf_until
-        if time.monotonic() > deaf_until:
-            deaf_until = time.monotonic() + CLEARING_UP_TIME
+        nonlocal ignore_until
+        if time.monotonic() > ignore_until:
+            ignore_until = time.monotonic() + CLEARING_UP_TIME
             raise Stopped(number)
 
     before = {number: signal.signal(number, stop) for number in _SIGNALS}
@@ -47,6 +47,6 @@ def stopping_on_signals() -> Iterator[None]:
 
 
 def leave_stopping_to_parent() -> None:
-    """For a worker. Ctrl-C reaches a terminal's every process, but only the parent is to answer it."""
+    """Make a worker ignore Ctrl-C, which reaches every process of a terminal but is the parent's to answer."""
     for number in _SIGNALS:
         signal.signal(number, signal.SIG_IGN if number == signal.SIGINT else signal.SIG_DFL)

@@ -24,16 +24,17 @@ class Notes:
         if note not in self.said:
             self.said.append(note)
             # One write, so that parallel jobs do not mix their lines. On a terminal it first wipes any progress bar.
-            sys.stderr.write(f"{_WIPE_LINE * sys.stderr.isatty()}{self._name}: {note}\n")
+            wipe = _WIPE_LINE if sys.stderr.isatty() else ""
+            sys.stderr.write(f"{wipe}{self._name}: {note}\n")
 
 
 def with_progress(items: Iterable[Item], total: int, label: str, unit: str) -> Iterable[Item]:
-    """`items`, with a bar where a person is watching."""
+    """Return `items`, with a progress bar if standard error is a terminal."""
     return _with_late_bar(iter(items), total, label, unit) if sys.stderr.isatty() else items
 
 
 def _with_late_bar(items: Iterator[Item], total: int, label: str, unit: str) -> Iterator[Item]:
-    """tqdm's own `delay` is newer than Ubuntu 22.04."""
+    """Show the bar only after PROGRESS_DELAY. tqdm's own `delay` is newer than Ubuntu 22.04."""
     from tqdm import tqdm
 
     due = time.monotonic() + PROGRESS_DELAY

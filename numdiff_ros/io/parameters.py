@@ -12,7 +12,7 @@ from typing import Any
 from numdiff_ros.errors import NumdiffError
 from numdiff_ros.io.safe_yaml import read_yaml
 from numdiff_ros.resources import resource_folder
-from numdiff_ros.settings import Settings, flatten, is_meant_for_us, is_ros_parameter, sift_parameters
+from numdiff_ros.settings import Settings, flatten, is_ros_parameter, resembles_setting, select_settings
 
 NODE_NAME = "differentiator"
 _SECTION = "ros__parameters"
@@ -23,7 +23,7 @@ Warn = Callable[[str], None]
 
 
 def find_parameter_file(name: str | Path) -> Path:
-    """The file itself, or else the shipped file of that name."""
+    """Return the path itself if it is a file, or else the shipped file of that name."""
     shipped = {path.stem: path for path in sorted(resource_folder("config").glob("*.yaml"))}
     path = Path(name) if Path(name).is_file() else shipped.get(str(name).removesuffix(".yaml"))
     if path is None:
@@ -84,7 +84,7 @@ def _read_parameters(path: Path, warn: Warn, node: str) -> tuple[dict[str, Any],
             values = sections[section]
             ros_parameters |= {key: value for key, value in values.items() if is_ros_parameter(key)}
             others = {key: value for key, value in values.items() if not is_ros_parameter(key)}
-            given |= sift_parameters(others, warn_of_file) if section.endswith("*") else others
+            given |= select_settings(others, warn_of_file) if section.endswith("*") else others
         checked = Settings(given)
     except NumdiffError as error:
         raise NumdiffError(f"{path}: {error}") from None
@@ -92,7 +92,7 @@ def _read_parameters(path: Path, warn: Warn, node: str) -> tuple[dict[str, Any],
 
 
 def warn_of_missed_sections(path: Path, node: str, warn: Warn) -> None:
-    """For a file that ROS 2 has read itself, and in which it passes over such a section in silence."""
+    """Warn of a section that has our settings but misses the node's name, which ROS 2 ignores in silence."""
     try:
         _sections_for(node, _read_sections(path, as_ros_does=True), lambda text: warn(f"{path}: {text}"))
     except (NumdiffError, OSError) as error:
@@ -113,21 +113,22 @@ def _read_sections(path: Path, as_ros_does: bool) -> Sections:
 
 
 def _matches(section: str, node: str) -> bool:
-    """As in rclpy: /* stands for one part of a name, and /** for any number."""
+    """Return whether a section applies to a node. As in rclpy, /* is one part of a name, and /** any number."""
     pattern = re.sub(r"(/\*\*)+", "/**", section)
     pattern = re.escape(pattern).replace(r"/\*\*", r"(/\w+)*").replace(r"/\*", r"/\w+")
     return section == _BARE or re.fullmatch(pattern, node) is not None
 
 
 def _is_ours(section: str, values: dict[str, Any]) -> bool:
-    """By the node's usual name, or by what most of the section holds."""
-    verdicts = [is_meant_for_us(name) for name in values if not is_ros_parameter(name)]
+    """Return whether a section has the node's usual name, or holds mostly our settings."""
+    verdicts = [resembles_setting(name) for name in values if not is_ros_parameter(name)]
     return section.endswith(f"/{NODE_NAME}") or 2 * sum(verdicts) > len(verdicts)
 
 
 def _sections_for(node: str, sections: Sections, warn: Warn) -> list[str]:
     matching = [section for section in sections if _matches(section, node)]
-    # Beside a section for this node, those for other nodes are meant; and so it is with namespaces.
+    # A file that has a section for this node or namespace may well have sections for others.
+    # So a miss counts only if no section of its kind, with or without a wildcard at the end, has matched.
     kinds = {section.endswith("*") for section in matching if section not in (_BARE, "/**")}
     others = [section for section in sections if section not in matching and section.endswith("*") not in kinds]
     if missed := [section for section in others if _is_ours(section, sections[section])]:
@@ -138,7 +139,7 @@ def _sections_for(node: str, sections: Sections, warn: Warn) -> list[str]:
 
 
 def _offline_sections(sections: Sections, warn: Warn) -> list[str]:
-    """Those for the node that the file names: the differentiator, or else the only one that has our settings."""
+    """Return the sections for the node named differentiator, or else for the only node that has our settings."""
     general = [section for section in sections if section == _BARE or section.endswith("*")]
     ours = [section for section in sections if section not in general and _is_ours(section, sections[section])]
     named = [section for section in ours if section.endswith(f"/{NODE_NAME}")] or ours

@@ -16,7 +16,7 @@ DEEPEST_NESTING = 32  # likewise
 
 
 def read_yaml(path: Path, *, as_text: bool = False, may_repeat: bool = False) -> Any:
-    """The document in a file; None if it is empty. Any fault is a NumdiffError that names the file.
+    """Return the document in a file; None if it is empty. Any fault is a NumdiffError that names the file.
 
     With `as_text` every scalar stays text, so that ids such as 007 or "no" stay what they are.
     With `may_repeat` a key may be given twice, as ROS 2 allows: mappings are merged, and of values the last counts.
@@ -32,7 +32,7 @@ def read_yaml(path: Path, *, as_text: bool = False, may_repeat: bool = False) ->
         raise NumdiffError(f"{path}{_line(error)}: {error.problem}") from None
     except yaml.MarkedYAMLError as error:
         raise NumdiffError(f"{path}{_line(error)}: {error.problem}; mend the YAML, and indent it with spaces") from None
-    except (yaml.YAMLError, ValueError) as error:  # a date or a number that is none raises the latter
+    except (yaml.YAMLError, ValueError) as error:  # an invalid date or number raises the latter
         raise NumdiffError(f"{path}: {' '.join(str(error).split())}") from None
 
 
@@ -62,7 +62,9 @@ class _BoundedComposer(yaml.composer.Composer):
             # An alias inside its own anchor nests without end.
             self._count(*self._extents.get(str(event.anchor), (0, DEEPEST_NESTING + 1)), event)
             return node
-        values_before, deepest_before, self._deepest = self._values, self._deepest, 0
+        values_before = self._values
+        deepest_before = self._deepest
+        self._deepest = 0
         self._count(1, 1, event)
         self._depth += 1
         node = super().compose_node(parent, index)
@@ -83,13 +85,14 @@ class _BoundedComposer(yaml.composer.Composer):
             name = key.value if isinstance(key, yaml.ScalarNode) else key
             if name in by_key and not self.may_repeat:
                 raise yaml.MarkedYAMLError(problem=f"{name} is given twice", problem_mark=key.start_mark)
-            if name in by_key and all(isinstance(own, yaml.MappingNode) for own in (by_key[name][1], value)):
+            if name in by_key and all(isinstance(node, yaml.MappingNode) for node in (by_key[name][1], value)):
                 value = yaml.MappingNode(value.tag, self._each_key_once(by_key[name][1].value + value.value))
             by_key[name] = key, value
         return list(by_key.values())
 
     def _count(self, values: int, levels: int, event: Any) -> None:
-        self._values, self._deepest = self._values + values, max(self._deepest, self._depth + levels)
+        self._values += values
+        self._deepest = max(self._deepest, self._depth + levels)
         if self._deepest > DEEPEST_NESTING:
             problem = f"the YAML nests deeper than the limit of {DEEPEST_NESTING} levels; flatten it"
         elif self._values > MOST_VALUES:

@@ -22,7 +22,7 @@ _BLOCK_BYTES = 1 << 20
 
 
 def detect_encoding(path: Path) -> str:
-    """The codec that reads `path`, found without holding the file in memory."""
+    """Return the codec that reads `path`, found without holding the file in memory."""
     with path.open("rb") as stream:
         block = stream.read(_BLOCK_BYTES)
         for mark, encoding in _BYTE_ORDER_MARKS:
@@ -49,6 +49,6 @@ def _unmarked_utf16(path: Path, start: bytes) -> str:
 
 
 def read_text(path: Path | str) -> str:
-    """The whole of a small file, with newlines as \\n and no byte-order mark."""
+    """Return the whole of a small file, with newlines as \\n and no byte-order mark."""
     path = Path(path)
     return path.read_text(detect_encoding(path), errors="replace")

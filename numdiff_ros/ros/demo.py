@@ -20,7 +20,7 @@ from numdiff_ros.evaluation.scenarios import Simulation, simulate
 from numdiff_ros.io.files import whole_output
 from numdiff_ros.io.messages.inputs import stamp_ns
 from numdiff_ros.msg import TrackState, TrackStateArray
-from numdiff_ros.ros.player import Player, run_beside
+from numdiff_ros.ros.player import Player, spin_during
 from numdiff_ros.ros.runtime import ros_context
 
 NODE = (sys.executable, "-m", "numdiff_ros", "node", "-p", "input_reliability:=reliable")
@@ -29,7 +29,7 @@ PATIENCE = 10.0  # s for the last estimate to arrive
 
 
 def play_through_node(simulation: Simulation, stop: threading.Event) -> list[TrackState]:
-    """The node's estimate for each sample, from a process of its own."""
+    """Start the node as a process, play the simulation to it, and return its estimate for each sample."""
     node = rclpy.create_node("numdiff_demo")
     player = Player(node, simulation.recording(), stop)
     stamps_ns = simulation.stamps_ns.tolist()
@@ -37,7 +37,8 @@ def play_through_node(simulation: Simulation, stop: threading.Event) -> list[Tra
 
     def on_tracks(message: TrackStateArray) -> None:
         received[stamp_ns(message.header)] = message.tracks[0]
-        progress.update(progress.n < len(stamps_ns))
+        if progress.n < len(stamps_ns):
+            progress.update()
 
     def work() -> None:
         player.wait_for_subscriber(lambda: node.count_publishers("/position/tracks") > 0)
@@ -58,17 +59,17 @@ def play_through_node(simulation: Simulation, stop: threading.Event) -> list[Tra
         tqdm(total=len(stamps_ns), unit=" estimates", disable=None, leave=False) as progress,
     ):
         try:
-            run_beside(node, stop, work)
+            spin_during(node, stop, work)
         finally:
             process.terminate()
-    answered = [received[own] for own in stamps_ns if own in received]
+    answered = [received[stamp] for stamp in stamps_ns if stamp in received]
     if len(answered) < len(stamps_ns):
         raise NumdiffError(f"the node answered only {len(answered)} of {len(stamps_ns)} samples")
     return answered
 
 
-def beside_truth(states: list[TrackState], simulation: Simulation) -> TrackRun:
-    """The messages as arrays, in the form that the report scores and plots."""
+def as_track_run(states: list[TrackState], simulation: Simulation) -> TrackRun:
+    """Return the messages as arrays, in the form that the report scores and plots."""
 
     def vectors(field: str) -> np.ndarray:
         return np.array([[getattr(getattr(state, field), axis) for axis in "xyz"] for state in states])
@@ -87,7 +88,7 @@ def beside_truth(states: list[TrackState], simulation: Simulation) -> TrackRun:
 
 
 def print_errors(track: TrackRun) -> None:
-    """From one second into the track."""
+    """Print the RMS error and the coverage of the 95 % band, from one second into the track."""
     print(f"{'':16}{'RMS error':>16}{'inside the 95 % band':>24}")
     for order, (name, unit) in enumerate(QUANTITIES):
         for axis in (0, 1):
@@ -101,7 +102,7 @@ def main(plot: Path) -> int:
     simulation = simulate("oncoming")
     try:
         with ros_context() as stop:
-            track = beside_truth(play_through_node(simulation, stop), simulation)
+            track = as_track_run(play_through_node(simulation, stop), simulation)
     except NumdiffError as error:
         print(f"demo: {error}", file=sys.stderr)
         return 1

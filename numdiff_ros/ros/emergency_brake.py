@@ -25,7 +25,7 @@ PLANNER_SETTINGS = (
         "inputs", str, (), "The differentiator's input topics. If empty, the topic `tracks` is read, with its sibling"
     ),
     Setting("brake_time", float, BRAKE_TIME, "Time to a hit at which to brake, in s", (0.1, 10)),
-    Setting("brake_probability", float, BRAKE_PROBABILITY, "The least chance of a hit to brake for", (0.001, 1)),
+    Setting("brake_probability", float, BRAKE_PROBABILITY, "The least collision probability to brake for", (0.001, 1)),
     Setting("input_timeout", float, 1.0, "Seconds of real time without a message before it brakes", (0.01, 3600)),
 )
 WATCH_INTERVAL = 0.1  # s between looks for silence, and between answers during one
@@ -35,8 +35,8 @@ STARTING_TIME = 15.0  # s for the first message, in which nothing is said
 @dataclass
 class _Input:
     topic: str  # of its collisions
-    heard_at: float | None = None
-    has_chances: bool = False
+    received_at: float | None = None
+    has_collisions: bool = False
     threat: str = ""
     is_blind: bool = False
 
@@ -47,27 +47,30 @@ class EmergencyBrake(Node):
     def __init__(self) -> None:
         super().__init__("emergency_brake")
         given = parameter_overrides(self)
-        self._values = {own.name: own.parse(given.get(own.name, own.default)) for own in PLANNER_SETTINGS}
+        self._values = {
+            setting.name: setting.parse(given.get(setting.name, setting.default)) for setting in PLANNER_SETTINGS
+        }
         for setting in PLANNER_SETTINGS:
             declare_setting(self, setting.name, setting, self._values[setting.name])
         self._brake = self.create_publisher(Bool, "brake", 100)
-        self._inputs = [self._listen(*names) for names in self._topic_names()]
+        self._inputs = [self._subscribe(*names) for names in self._topic_names()]
         self._first_due = time.monotonic() + STARTING_TIME
-        self._was_threat, self._warned = False, ""
-        self.create_timer(WATCH_INTERVAL, self._on_watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self._was_threat = False
+        self._warned = ""
+        self.create_timer(WATCH_INTERVAL, self._on_watchdog, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def _topic_names(self) -> list[tuple[str, str]]:
-        """Of each input's tracks and collisions."""
+        """Return the names of each input's tracks topic and collisions topic."""
         if self._values["inputs"]:
             return [
-                (output_topic(self, own, "tracks"), output_topic(self, own, "collisions"))
-                for own in self._values["inputs"]
+                (output_topic(self, topic, "tracks"), output_topic(self, topic, "collisions"))
+                for topic in self._values["inputs"]
             ]
         if self.resolve_topic_name("collisions") != self.resolve_topic_name("collisions", only_expand=True):
             return [("tracks", "collisions")]
         return [("tracks", self.resolve_topic_name("tracks").rpartition("/")[0] + "/collisions")]
 
-    def _listen(self, tracks: str, collisions: str) -> _Input:
+    def _subscribe(self, tracks: str, collisions: str) -> _Input:
         source = _Input(self.resolve_topic_name(collisions))
         self.create_subscription(TrackCollisionArray, collisions, partial(self._on_collisions, source), 100)
         self.create_subscription(TrackStateArray, tracks, partial(self._on_tracks, source), 100)
@@ -76,47 +79,56 @@ class EmergencyBrake(Node):
     def _on_collisions(self, source: _Input, message: TrackCollisionArray) -> None:
         limits = self._values["brake_time"], self._values["brake_probability"]
         threats = [
-            (own.time_to_hit, f"track {own.id} hits in {own.time_to_hit:.2f} s, with a chance of {own.probability:.0%}")
-            for own in message.collisions
-            if is_threat(own.status, own.probability, own.time_to_hit, *limits)
+            (
+                collision.time_to_hit,
+                f"track {collision.id} hits in {collision.time_to_hit:.2f} s, "
+                f"with a probability of {collision.probability:.0%}",
+            )
+            for collision in message.collisions
+            if is_threat(collision.status, collision.probability, collision.time_to_hit, *limits)
         ]
-        source.has_chances, source.is_blind = True, message.is_blind
-        self._hear(source, threats)
+        source.has_collisions = True
+        source.is_blind = message.is_blind
+        self._update(source, threats)
 
     def _on_tracks(self, source: _Input, message: TrackStateArray) -> None:
-        """Tracks count only where they come with no chances, as from a bag that has none."""
-        if source.has_chances or self.count_publishers(source.topic):
+        """Decide on the tracks alone where no collisions come with them, as from a bag that has none."""
+        if source.has_collisions or self.count_publishers(source.topic):
             return
         threats = [
-            (own.time_to_collision, f"track {own.id} hits in {own.time_to_collision:.2f} s")
-            for own in message.tracks
-            if must_brake(own.status, own.time_to_collision, own.time_to_collision_sigma, self._values["brake_time"])
+            (track.time_to_collision, f"track {track.id} hits in {track.time_to_collision:.2f} s")
+            for track in message.tracks
+            if must_brake(
+                track.status, track.time_to_collision, track.time_to_collision_sigma, self._values["brake_time"]
+            )
         ]
-        self._hear(source, threats)
+        self._update(source, threats)
 
-    def _hear(self, source: _Input, threats: list[tuple[float, str]]) -> None:
-        source.heard_at, source.threat = time.monotonic(), min(threats, default=(0, ""))[1]
-        self._first_due = min(self._first_due, source.heard_at + self._values["input_timeout"])
-        self._answer()
+    def _update(self, source: _Input, threats: list[tuple[float, str]]) -> None:
+        source.received_at = time.monotonic()
+        _, source.threat = min(threats, default=(0, ""))
+        self._first_due = min(self._first_due, source.received_at + self._values["input_timeout"])
+        self._publish_decision()
 
-    def _on_watch(self) -> None:
+    def _on_watchdog(self) -> None:
         if any(map(self._is_silent, self._inputs)):
-            self._answer()
+            self._publish_decision()
 
     def _is_silent(self, source: _Input) -> bool:
-        due = self._first_due if source.heard_at is None else source.heard_at + self._values["input_timeout"]
+        due = self._first_due if source.received_at is None else source.received_at + self._values["input_timeout"]
         return time.monotonic() > due
 
-    def _answer(self) -> None:
-        threat = next((own.threat for own in self._inputs if own.threat), "")
-        faults = [f"{own.topic} is silent" for own in self._inputs if self._is_silent(own)]
-        faults += [f"{own.topic} is blind; see /diagnostics" for own in self._inputs if own.is_blind]
+    def _publish_decision(self) -> None:
+        threat = next((source.threat for source in self._inputs if source.threat), "")
+        faults = [f"{source.topic} is silent" for source in self._inputs if self._is_silent(source)]
+        faults += [f"{source.topic} is blind; see /diagnostics" for source in self._inputs if source.is_blind]
         self._brake.publish(Bool(data=bool(threat or faults)))
         if threat and not self._was_threat:
             self.get_logger().info(f"Brake: {threat}")
         if faults and faults[0] != self._warned:
             self.get_logger().warning(f"Brake: {faults[0]}")
-        self._was_threat, self._warned = bool(threat), faults[0] if faults else ""
+        self._was_threat = bool(threat)
+        self._warned = faults[0] if faults else ""
 
 
 def main(ros_args: Sequence[str]) -> int:

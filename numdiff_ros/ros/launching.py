@@ -1,4 +1,4 @@
-"""What the launch files share: their arguments, which stay their own, and the nodes that they start."""
+"""What the launch files share: their arguments, which do not leak to a parent, and the nodes that they start."""
 
 from __future__ import annotations
 
@@ -25,12 +25,12 @@ TRUE_OR_FALSE = ("true", "false", "True", "False")
 
 
 def argument(name: str, default: str | None, description: str, choices: Sequence[str] = ()) -> DeclareLaunchArgument:
-    """One launch argument; required if it has no default."""
+    """Declare one launch argument, which is required if it has no default."""
     return DeclareLaunchArgument(name, default_value=default, description=description, choices=list(choices) or None)
 
 
 def node_arguments() -> list[DeclareLaunchArgument]:
-    """Those of every launch file that starts the differentiator."""
+    """Declare the arguments of every launch file that starts the differentiator."""
     return [
         argument("params_file", "road", "A parameter file, or a shipped one: road, agile or paper_carsim"),
         argument("name", NODE_NAME, "The node's name"),
@@ -40,7 +40,7 @@ def node_arguments() -> list[DeclareLaunchArgument]:
 
 
 def input_arguments() -> list[DeclareLaunchArgument]:
-    """Those of the launch files that listen to a live tracker."""
+    """Declare the arguments of the launch files that listen to a live tracker."""
     return [
         argument("input_topic", "", "The tracker's topic, or several with commas; empty: as in the parameter file"),
         argument("use_sim_time", "", "Follow /clock; empty: as in the parameter file", ("", *TRUE_OR_FALSE)),
@@ -48,14 +48,14 @@ def input_arguments() -> list[DeclareLaunchArgument]:
 
 
 def planner_arguments() -> list[DeclareLaunchArgument]:
-    """Those of the launch files that start the example planner."""
-    return [argument("brake_time", "1.5", "Time to a hit at which to brake, in s")]
+    """Declare the arguments of the launch files that start the example planner."""
+    return [argument("brake_time", "1.5", "Time to collision at which to brake, in s")]
 
 
 def describe(
     arguments: list[DeclareLaunchArgument], start: Callable[[dict[str, Any]], list[Action]]
 ) -> LaunchDescription:
-    """A launch file that calls `start` with the launch's configuration, and leaves its arguments as it found them.
+    """Describe a launch that calls `start` with its configuration, and leaves its arguments as it found them.
 
     An include sets its arguments in its parent's scope, where the next include would take them for its own. They are
     set after this is called and before anything that it returns is run, so only now can the earlier values be seen.
@@ -64,17 +64,18 @@ def describe(
 
     def run(context: LaunchContext) -> list[Action]:
         given = dict(context.launch_configurations)
-        for name in (own.name for own in arguments) if earlier is not None else ():
-            del context.launch_configurations[name]
-            if earlier and name in earlier:
-                context.launch_configurations[name] = earlier[name]
+        if earlier is not None:
+            for declared in arguments:
+                del context.launch_configurations[declared.name]
+                if declared.name in earlier:
+                    context.launch_configurations[declared.name] = earlier[declared.name]
         return start(given)
 
     return LaunchDescription([*arguments, OpaqueFunction(function=run)])
 
 
 def _configuration_of_caller() -> dict[str, Any] | None:
-    """`launch` hands a launch file no context, but holds one while it loads the file."""
+    """Find the launch's configuration on the call stack, since `launch` hands a launch file no context."""
     frame = inspect.currentframe()
     while frame is not None and not isinstance(frame.f_locals.get("context"), LaunchContext):
         frame = frame.f_back
@@ -82,7 +83,7 @@ def _configuration_of_caller() -> dict[str, Any] | None:
 
 
 def end_launch(event: ProcessExited, context: LaunchContext) -> list[Action]:
-    """For a process without which the others are of no use: the launch ends with it, and fails if it failed."""
+    """End the launch when an essential process exits, and fail if that process failed."""
     if context.is_shutdown:
         return []
     if event.returncode:
@@ -91,8 +92,8 @@ def end_launch(event: ProcessExited, context: LaunchContext) -> list[Action]:
 
 
 @dataclass
-class Setup:
-    """The differentiator as one launch has it. An argument beats a parent's `SetParameter`, which beats the file."""
+class NodeSetup:
+    """Configures the differentiator. An argument beats a parent's `SetParameter`, which beats the file."""
 
     name: str
     namespace: str
@@ -102,13 +103,11 @@ class Setup:
     from_arguments: dict[str, Any]
 
     @classmethod
-    def of(cls, given: Mapping[str, Any], **forced: Any) -> Setup:
-        """From the launch's configuration. A bad or missing file ends the launch here, before anything has started."""
-        name, namespace = (
-            given["name"] or NODE_NAME,
-            _full_namespace(given.get("ros_namespace") or "", given["namespace"]),
-        )
-        node, warn = _full_name(namespace, name), get_logger(PACKAGE).warning
+    def of(cls, given: Mapping[str, Any], **forced: Any) -> NodeSetup:
+        """Read the launch's configuration. A bad or missing file ends the launch here, before anything starts."""
+        name = given["name"] or NODE_NAME
+        namespace = _full_namespace(given.get("ros_namespace") or "", given["namespace"])
+        node = _full_name(namespace, name)
         arguments: dict[str, Any] = {}
         if topics := [topic.strip() for topic in given.get("input_topic", "").split(",") if topic.strip()]:
             arguments["input_topics"] = topics
@@ -117,28 +116,28 @@ class Setup:
         parent: dict[str, Any] = {}
         for entry in given.get("global_params") or ():
             parent |= dict([entry]) if isinstance(entry, tuple) else read_parameter_file(entry, node=node)
-        from_file = read_parameter_file(given["params_file"] or "road", warn, node)
+        from_file = read_parameter_file(given["params_file"] or "road", get_logger(PACKAGE).warning, node)
         return cls(name, namespace, given["log_level"], from_file, parent, arguments | forced)
 
     def setting(self, name: str) -> Any:
-        """The value that the node will have."""
+        """Return the value that the node will have."""
         return find_setting(name).parse((Settings() | self.from_file | self.from_parent | self.from_arguments)[name])
 
     def differentiator(self, **options: Any) -> Node:
-        """The node. It gets the file's values one by one, since ROS 2 cannot read all that people write in a file."""
+        """Return the node. It gets the file's values one by one, since ROS 2 cannot read every YAML file."""
         return Node(
             package=PACKAGE,
             executable="differentiator_node",
             name=self.name,
             namespace=self.namespace,
             ros_arguments=["--log-level", self.log_level, *as_ros_arguments(self.from_file)],
-            parameters=_own_section(self.namespace, self.name, self.from_arguments),
+            parameters=_parameter_files(self.namespace, self.name, self.from_arguments),
             output="screen",
             **options,
         )
 
     def planner(self, brake_time: str, **options: Any) -> Node:
-        """The example planner, on all of the node's inputs."""
+        """Return the example planner, on all of the node's inputs."""
         name = "emergency_brake" if self.name == NODE_NAME else f"{self.name}_emergency_brake"
         values = {
             "inputs": list(self.setting("input_topics")),
@@ -149,14 +148,14 @@ class Setup:
             executable="emergency_brake_node",
             name=name,
             namespace=self.namespace,
-            parameters=_own_section(self.namespace, name, values),
+            parameters=_parameter_files(self.namespace, name, values),
             output="screen",
             **options,
         )
 
 
-def player(setup: Setup, source: str, *options: str) -> Node:
-    """`numdiff play`, with the odometry that the node listens for."""
+def player(setup: NodeSetup, source: str, *options: str) -> Node:
+    """Return the action for `numdiff play`, with the odometry that the node listens for."""
     odometry = [f"--odometry-topic={topic}"] if (topic := setup.setting("ego_odometry_topic")) else []
     return Node(
         package=PACKAGE,
@@ -173,15 +172,25 @@ def _full_name(namespace: str, name: str) -> str:
 
 
 def _full_namespace(pushed: str, given: str) -> str:
-    """A parent that pushes its own `namespace` argument also hands it down, and it must not count twice."""
-    outer, own = ([part for part in namespace.split("/") if part] for namespace in (pushed, given))
-    if own and (given.startswith("/") or outer[-len(own) :] != own):
-        outer = own if given.startswith("/") else outer + own
-    return "/" + "/".join(outer)
+    """Join the namespaces. A parent that pushes its `namespace` argument also hands it down; it counts once."""
+    outer = [part for part in pushed.split("/") if part]
+    inner = [part for part in given.split("/") if part]
+    if not inner:
+        parts = outer
+    elif given.startswith("/"):
+        parts = inner
+    elif outer[-len(inner) :] == inner:
+        parts = outer
+    else:
+        parts = outer + inner
+    return "/" + "/".join(parts)
 
 
-def _own_section(namespace: str, name: str, values: dict[str, Any]) -> list[str]:
-    """A file for a node of this full name, which ROS 2 applies last. launch_ros's would leave a topic `y` unquoted."""
+def _parameter_files(namespace: str, name: str, values: dict[str, Any]) -> list[str]:
+    """Write `values` to a file for this node alone, which ROS 2 applies last, and return its path in a list.
+
+    The file that launch_ros would write leaves a topic named `y` unquoted, and so makes a boolean of it.
+    """
     if not values:
         return []
     with NamedTemporaryFile("w", encoding="utf-8", prefix="launch_params_", delete=False) as file:

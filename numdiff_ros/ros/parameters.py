@@ -10,15 +10,16 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from numdiff_ros.errors import NumdiffError
-from numdiff_ros.settings import Setting, Settings, find_setting, is_ros_parameter, sift_parameters
+from numdiff_ros.settings import Setting, Settings, find_setting, is_ros_parameter, select_settings
 
 
 def parameter_overrides(node: Node) -> dict[str, Any]:
-    """All that the command line and its files give a node. An empty list reaches rclpy as a value of no type.
+    """Return all that the command line and its files give a node. An empty list reaches rclpy with no type.
 
     rclpy's public way to these is to declare them all, which fails on such a list, even if it is another node's.
     """
-    return {name: [] if own.value is None else own.value for name, own in node._parameter_overrides.items()}
+    overrides = node._parameter_overrides
+    return {name: [] if parameter.value is None else parameter.value for name, parameter in overrides.items()}
 
 
 def declare_settings(node: Node, given: Mapping[str, Any]) -> Settings:
@@ -27,14 +28,14 @@ def declare_settings(node: Node, given: Mapping[str, Any]) -> Settings:
     What ROS 2 hands the node takes precedence over `given`. Some of it may be meant for other nodes.
     """
     overrides = {name: value for name, value in parameter_overrides(node).items() if not is_ros_parameter(name)}
-    settings = Settings({**given, **sift_parameters(overrides, node.get_logger().warning)})
+    settings = Settings({**given, **select_settings(overrides, node.get_logger().warning)})
     for name, value in settings.items():
         declare_setting(node, name, find_setting(name), value)
 
     def validate_and_apply(parameters: list[Parameter]) -> SetParametersResult:
-        own = [parameter for parameter in parameters if not is_ros_parameter(parameter.name)]
+        requested = [parameter for parameter in parameters if not is_ros_parameter(parameter.name)]
         try:
-            changes = {parameter.name: find_setting(parameter.name).parse(parameter.value) for parameter in own}
+            changes = {parameter.name: find_setting(parameter.name).parse(parameter.value) for parameter in requested}
         except NumdiffError as error:
             return SetParametersResult(successful=False, reason=str(error))
         settings.update(changes)

@@ -34,12 +34,14 @@ SHORTEST_REWIND_NS = NANOSECONDS  # a smaller step back is a late sample, which 
 
 
 class Player:
-    """Publishes on `node`. Its methods block until they are done or `stop` is set; `run_beside` also spins the node."""
+    """Publishes on `node`. Its methods block until they are done or `stop` is set; `spin_during` spins the node."""
 
     def __init__(
         self, node: Node, recording: Recording, stop: threading.Event, topic: str = "position", host_topic: str = "odom"
     ) -> None:
-        self._node, self._recording, self._stop = node, recording, stop
+        self._node = node
+        self._recording = recording
+        self._stop = stop
         self._builder = ReplayBuilder(new_message)
         self.type_name = _published_type(recording)
         try:
@@ -71,7 +73,8 @@ class Player:
 
     def play(self, speed: float = 1.0) -> int:
         """Publish the recording once, `speed` times as fast as it was made. Returns the number of scans."""
-        due, count = time.monotonic(), 0
+        due = time.monotonic()
+        count = 0
         for item in self._items():
             gap_ns = item.received_ns - self.now_ns
             if 0 < gap_ns <= LONGEST_WAIT_NS:
@@ -99,7 +102,7 @@ class Player:
         self._stand_still(LINGERING_TIME)
 
     def _tf_publishers(self) -> dict[bool, Any]:
-        """For static links and for moving ones. The positions may be on one of their topics already."""
+        """Create the TF publishers, by whether they are static. The positions may have one of their topics already."""
         if not self._recording.has_tf:
             return {}
         if not is_available(TF_TYPE):
@@ -127,7 +130,7 @@ class Player:
             yield moved
 
     def _ros_time(self, time_ns: int) -> int:
-        """A time that a header can hold. Zero would mean "no stamp" there, so one nanosecond stands in for it."""
+        """Return a time that a header can hold. Zero would mean "no stamp" there, so it becomes one nanosecond."""
         return time_ns + self._shift_ns or 1
 
     def _message(self, scan: RecordedScan) -> Any:
@@ -152,7 +155,7 @@ class Player:
         self._clock.publish(message)
 
 
-def run_beside(node: Node, stop: threading.Event, work: Callable[[], object]) -> None:
+def spin_during(node: Node, stop: threading.Event, work: Callable[[], object]) -> None:
     """Run the node's callbacks for as long as `work` runs in a thread of its own, and then destroy the node."""
     finished = threading.Event()
     with ThreadPoolExecutor(1) as pool:
@@ -167,7 +170,7 @@ def run_beside(node: Node, stop: threading.Event, work: Callable[[], object]) ->
 
 
 def is_available(type_name: str) -> bool:
-    """Whether the package of a message type is installed."""
+    """Return whether the package of a message type is installed."""
     try:
         message_class(type_name)
     except NumdiffError:
@@ -176,7 +179,7 @@ def is_available(type_name: str) -> bool:
 
 
 def _published_type(recording: Recording) -> str:
-    """A bag's own type where that is installed. Of the others, only markers give each target a header, as TF does."""
+    """Choose the bag's type if that is installed. Of the others, only markers give each target a header, like TF."""
     if recording.type_name and is_available(recording.type_name):
         return recording.type_name
     plain = plain_type(recording)
@@ -191,7 +194,7 @@ def _copy_fields(source: Any, target: Any) -> Any:
         value = getattr(source, name, None)
         if isinstance(value, list) and "/" in kind:
             package, item = kind.removeprefix("sequence<").translate(str.maketrans("[,>", "///")).split("/")[:2]
-            setattr(target, name, [_copy_fields(own, new_message(f"{package}/msg/{item}")) for own in value])
+            setattr(target, name, [_copy_fields(element, new_message(f"{package}/msg/{item}")) for element in value])
         elif value is not None and "/" in kind:
             _copy_fields(value, getattr(target, name))
         elif value is not None:

@@ -22,8 +22,11 @@ class Recorder:
     """Writes what is published under the player's topic, at the times of the player's clock."""
 
     def __init__(self, node: Node, player: Player, bag: BagWriter, many: bool) -> None:
-        self._node, self._player, self._bag = node, player, bag
-        types = {f"{player.topic}/{suffix}": own for suffix, own in output_types(many, player.type_name).items()}
+        self._node = node
+        self._player = player
+        self._bag = bag
+        by_suffix = output_types(many, player.type_name)
+        types = {f"{player.topic}/{suffix}": type_name for suffix, type_name in by_suffix.items()}
         self._types = {topic: type_name for topic, type_name in types.items() if is_available(type_name)}
         if len(self._types) > 1:  # markers only repeat the numbers, and building them could make the node fall behind
             self._types.pop(f"{player.topic}/markers", None)
@@ -32,24 +35,25 @@ class Recorder:
                 message_class(type_name), topic, partial(self._write, topic), QUEUE_DEPTH, raw=True
             )
         self.count = 0
-        self._heard_at = time.monotonic()
+        self._received_at = time.monotonic()
         self._time_ns = self._clock_ns = player.now_ns
 
     def is_ready(self) -> bool:
-        """Whether there is a publisher to record."""
+        """Return whether there is a publisher to record."""
         return any(map(self._node.count_publishers, self._types))
 
     def wait_for_quiet(self, stop: threading.Event) -> None:
         """Wait for the answers to the last inputs."""
         deadline = time.monotonic() + LONGEST_CATCHING_UP
-        while time.monotonic() < min(self._heard_at + QUIET_TIME, deadline) and not stop.wait(QUIET_TIME / 10):
+        while time.monotonic() < min(self._received_at + QUIET_TIME, deadline) and not stop.wait(QUIET_TIME / 10):
             pass
 
     def _write(self, topic: str, data: bytes) -> None:
         # A bag is read in the order of its times, so they go on forwards when a loop turns the clock back.
         clock_ns = self._player.now_ns
         self._time_ns += max(clock_ns - self._clock_ns, 0)
-        self._clock_ns, self._heard_at = clock_ns, time.monotonic()
+        self._clock_ns = clock_ns
+        self._received_at = time.monotonic()
         try:
             self._bag.write(topic, self._types[topic], self._time_ns, data)
         except OSError as error:  # anything else would only be logged, and the playing would go on

@@ -22,7 +22,7 @@ from numdiff_ros.errors import NumdiffError
 from numdiff_ros.ros.waiting import run_ready_callbacks
 
 SERVICE_INTERVAL_NS = 50_000_000  # between looks at the services; also the longest that a signal waits
-_CURES = {
+_ADVICE = {
     "should be of same type": "give every number in that list a decimal point, as in [3.6, 0.0, 0.5], or quote each id",
     "support aliasing": "write the alias out, or start the node by its launch file",
     "before ros__parameters": "begin the file with /**: and ros__parameters:, as config/road.yaml does",
@@ -54,8 +54,8 @@ def _start_rclpy(ros_args: Sequence[str]) -> None:
         rclpy.init(args=["numdiff", *ros_args], signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
         reason = " ".join(str(error).partition(", at ")[0].split())
-        cure = next((f"; {cure}" for sign, cure in _CURES.items() if sign in reason), "")
-        raise NumdiffError(f"ROS 2 refused its arguments: {reason}{cure}") from None
+        advice = next((f"; {advice}" for sign, advice in _ADVICE.items() if sign in reason), "")
+        raise NumdiffError(f"ROS 2 refused its arguments: {reason}{advice}") from None
     if get_logger_effective_level("rcl") == LoggingSeverity.FATAL:
         set_logger_level("rcl", LoggingSeverity.UNSET)
 
@@ -83,15 +83,15 @@ def spin(node: Node, stop: threading.Event) -> None:
 
 @cache
 def message_class(type_name: str) -> Any:
-    """The class of a type such as "geometry_msgs/msg/Point". Its package is imported only now."""
+    """Return the class of a type such as "geometry_msgs/msg/Point". Its package is imported only now."""
     package, _, name = type_name.split("/")
     try:
         return getattr(import_module(f"{package}.msg"), name)
     except (ImportError, AttributeError):
-        cure = "build numdiff_ros with colcon" if package == "numdiff_ros" else f"install {package}"
-        raise NumdiffError(f"the message type {type_name} is not available; {cure}, and source it") from None
+        advice = "build numdiff_ros with colcon" if package == "numdiff_ros" else f"install {package}"
+        raise NumdiffError(f"the message type {type_name} is not available; {advice}, and source it") from None
 
 
 def new_message(type_name: str) -> Any:
-    """A blank message."""
+    """Return a blank message."""
     return message_class(type_name)()

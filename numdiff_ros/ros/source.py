@@ -17,11 +17,11 @@ from numdiff_ros.ros.topics import input_qos, resolve_topic
 from numdiff_ros.ros.waiting import take_backlog
 from numdiff_ros.settings import Settings
 
-LOOK_INTERVAL = 1.0  # s of silence between looks at who publishes
+LOOK_INTERVAL = 1.0  # s of silence between checks of who publishes
 
 
 class Source:
-    """`on_type` is called before messages of another type than before reach `on_message`."""
+    """Subscribes to one input. When the type changes, `on_type` is called before the next `on_message`."""
 
     def __init__(
         self,
@@ -32,30 +32,34 @@ class Source:
         on_type: Callable[[], None],
         on_message: Callable[[Any], None],
     ) -> None:
-        self._node, self._settings, self._given_topic, self._faults = node, settings, topic, faults
-        self._on_type, self._on_message = on_type, on_message
+        self._node = node
+        self._settings = settings
+        self._given_topic = topic
+        self._faults = faults
+        self._on_type = on_type
+        self._on_message = on_message
         self.topic = resolve_topic(node, topic)
         self.type_name = full_type_name(settings["input_type"]) if settings["input_type"] else ""
         self.problem = ""  # why the topic cannot be read, if that is so
         self._subscription: Any = None
-        self._next_look = 0.0
+        self._next_check = 0.0
         self._silent_types: set[str] = set()  # a killed publisher stays in the graph for many seconds
         if self.type_name:
             message_class(self.type_name)
 
     @property
     def is_subscribed(self) -> bool:
-        """False while it waits to learn the type."""
+        """Return whether the subscription exists, which it does not until the type is known."""
         return self._subscription is not None
 
     def connect(self) -> None:
         """Subscribe as soon as the type is known and, in a silence, find out whether the publisher has changed."""
         if self.type_name and not self.is_subscribed:
             self._subscribe()
-        if self.is_subscribed and time.monotonic() < self._next_look:
+        if self.is_subscribed and time.monotonic() < self._next_check:
             return
-        self._next_look = time.monotonic() + LOOK_INTERVAL
-        problem = self._look()
+        self._next_check = time.monotonic() + LOOK_INTERVAL
+        problem = self._check_publishers()
         if problem and problem != self.problem:
             self._node.get_logger().error(f"{self.topic}: {problem}")
         self.problem = problem
@@ -67,31 +71,32 @@ class Source:
             self._subscription = None
 
     def take_backlog(self) -> list[Any]:
-        """What else DDS holds, where it would be neither counted as overflow nor told from silence."""
+        """Take the messages that DDS still holds, where overflow goes uncounted and a backlog looks like silence."""
         messages = take_backlog(self._subscription) if self.is_subscribed else []
         if messages:
-            self._hear()
+            self._note_arrival()
         return messages
 
-    def _hear(self) -> None:
-        self._next_look, self.problem = time.monotonic() + LOOK_INTERVAL, ""
+    def _note_arrival(self) -> None:
+        self._next_check = time.monotonic() + LOOK_INTERVAL
+        self.problem = ""
         self._silent_types.clear()
 
     def _receive(self, message: Any) -> None:
-        self._hear()
+        self._note_arrival()
         self._on_message(message)
 
     def _subscribe(self) -> None:
         self._subscription = self._node.create_subscription(
             message_class(self.type_name), self._given_topic, self._receive, input_qos(self._settings)
         )
-        self._next_look = time.monotonic() + LOOK_INTERVAL
+        self._next_check = time.monotonic() + LOOK_INTERVAL
         self._node.get_logger().info(f"Reading {self.type_name} from {self.topic}")
 
-    def _look(self) -> str:
+    def _check_publishers(self) -> str:
         """Change to a publisher's type if allowed. Returns what stands in the way of reading, if anything."""
         publishers = self._node.get_publishers_info_by_topic(self.topic)
-        types = {own.topic_type for own in publishers}
+        types = {publisher.topic_type for publisher in publishers}
         self._silent_types = self._silent_types & types if self.type_name in types else set()
         problem = ""
         for other in sorted(types - self._silent_types - {self.type_name}):
@@ -104,7 +109,9 @@ class Source:
             else:
                 self._change_type(other)
                 return ""
-        is_best_effort = [own.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT for own in publishers]
+        is_best_effort = [
+            publisher.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT for publisher in publishers
+        ]
         if self._settings["input_reliability"] == "reliable" and publishers and all(is_best_effort):
             return problem or "The publisher is best-effort, so it cannot match. Set input_reliability to best_effort."
         return problem

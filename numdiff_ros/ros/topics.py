@@ -12,7 +12,7 @@ from numdiff_ros.settings import Settings
 
 
 def resolve_topic(node: Node, topic: str) -> str:
-    """A topic's full name, after the namespace and remappings."""
+    """Return a topic's full name, after the namespace and remappings."""
     try:
         validate_topic_name(topic)
     except InvalidTopicNameException as error:
@@ -21,14 +21,14 @@ def resolve_topic(node: Node, topic: str) -> str:
 
 
 def output_topic(node: Node, topic: str, suffix: str) -> str:
-    """The name to use for an output of the input `topic`. It follows a remapped input, unless it is remapped itself."""
-    own = f"{topic}/{suffix}"
-    is_remapped = resolve_topic(node, own) != node.resolve_topic_name(own, only_expand=True)
-    return own if is_remapped else f"{resolve_topic(node, topic)}/{suffix}"
+    """Name an output of the input `topic`. It follows a remapped input, unless it is remapped itself."""
+    name = f"{topic}/{suffix}"
+    is_remapped = resolve_topic(node, name) != node.resolve_topic_name(name, only_expand=True)
+    return name if is_remapped else f"{resolve_topic(node, topic)}/{suffix}"
 
 
 def input_qos(settings: Settings) -> QoSProfile:
-    """Deeper than our own queue, so that an overflow happens there, where it is counted."""
+    """Return a QoS deeper than the node's queue, so that an overflow happens in that queue, where it is counted."""
     return QoSProfile(
         depth=2 * settings["queue_size"], reliability=ReliabilityPolicy[settings["input_reliability"].upper()]
     )

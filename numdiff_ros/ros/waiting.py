@@ -16,20 +16,21 @@ from rclpy.subscription import Subscription
 
 
 def _take_message(subscription: Subscription) -> Any | None:
-    """The next message that DDS holds for a subscription, if any."""
+    """Take the next message that DDS holds for a subscription, if any."""
     with subscription.handle:
         taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
     return None if taken is None else taken[0]
 
 
 def take_backlog(subscription: Subscription) -> list[Any]:
-    """The messages that DDS holds for a subscription. It stops at one history's worth, so a flood cannot hold it."""
+    """Take the messages that DDS holds for a subscription, up to its depth, so that a flood cannot block the node."""
     return list(islice(iter(lambda: _take_message(subscription), None), subscription.qos_profile.depth))
 
 
 def run_ready_callbacks(node: Node, timeout_ns: int) -> None:
     """Wait for a message or a timer, and run the callbacks that are due: messages first, so that timers see them."""
-    subscriptions, timers = list(node.subscriptions), list(node.timers)
+    subscriptions = list(node.subscriptions)
+    timers = list(node.timers)
     guards = 1  # never used, but a wait set may not be empty
     wait_set = rclpy_implementation.WaitSet(len(subscriptions), guards, len(timers), 0, 0, 0, node.context.handle)
     wait_set.clear_entities()

@@ -21,7 +21,7 @@ TYPO_LIKENESS = 0.9  # beyond it, no other node is likely to have chosen the nam
 
 
 def find_setting(name: str) -> Setting:
-    """The table's row for `name`, which may start with an axis."""
+    """Return the table's row for `name`, which may start with an axis."""
     known = SETTINGS | _AXIS_SETTINGS
     if name not in known:
         by_last_part = [other for other in SETTINGS if other.endswith("." + name)]
@@ -30,24 +30,24 @@ def find_setting(name: str) -> Setting:
     return known[name]
 
 
-def is_meant_for_us(name: str) -> bool:
-    """Whether `name` is a setting, or nearly one."""
+def resembles_setting(name: str) -> bool:
+    """Return whether `name` is a setting, or nearly one."""
     return name in SETTINGS or name in _AXIS_SETTINGS or bool(_near_setting(name))
 
 
-def sift_parameters(values: Mapping[str, Any], warn: Callable[[str], None]) -> dict[str, Any]:
-    """The settings among parameters that may be meant for any node. A near miss is warned of, and a typo refused."""
-    own = {}
+def select_settings(values: Mapping[str, Any], warn: Callable[[str], None]) -> dict[str, Any]:
+    """Pick our settings from parameters that may be for any node. A near miss is warned of, and a typo refused."""
+    selected = {}
     for name, value in values.items():
         if name in SETTINGS or name in _AXIS_SETTINGS:
-            own[name] = value
+            selected[name] = value
         elif near := _near_setting(name):
             given, known = (text.lower().replace("_", "") for text in (name, near))
             is_variant = given.startswith(known) or known.startswith(given)  # as are input_topic and auto_start
             if not is_variant and difflib.SequenceMatcher(None, name, near).ratio() > TYPO_LIKENESS:
-                find_setting(name)
+                find_setting(name)  # raises, and names the nearest setting
             warn(f"{name!r} is no setting, and has NO EFFECT here. Unless it is another node's, write {near!r}")
-    return own
+    return selected
 
 
 def _near_setting(name: str) -> str:
@@ -58,7 +58,7 @@ def _near_setting(name: str) -> str:
 
 
 def flatten(values: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested mappings as one, with dotted names."""
+    """Return nested mappings as one, with dotted names."""
     flat = {}
     for name, value in values.items():
         flat.update(flatten(value, f"{prefix}{name}.") if isinstance(value, Mapping) else {f"{prefix}{name}": value})
@@ -66,17 +66,17 @@ def flatten(values: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
 
 
 class Settings(dict[str, Any]):
-    """Checked values by dotted name: the defaults, overridden by `given` (dotted or nested)."""
+    """Holds checked values by dotted name: the defaults, overridden by `given` (dotted or nested)."""
 
     def __init__(self, given: Mapping[str, Any] | None = None) -> None:
         super().__init__({name: setting.default for name, setting in SETTINGS.items()})
         self.update({name: find_setting(name).parse(value) for name, value in flatten(given or {}).items()})
 
     def for_axis(self, axis: str) -> dict[str, Any]:
-        """The estimator settings in force on one axis."""
+        """Return the estimator settings in force on one axis."""
         return {row.name: self.get(f"{axis}.{row.name}", self[row.name]) for row in ESTIMATOR_SETTINGS}
 
 
 def is_ros_parameter(name: str) -> bool:
-    """Whether a parameter belongs to ROS 2 itself, and so may stand beside the settings."""
+    """Return whether a parameter belongs to ROS 2 itself, and so may stand beside the settings."""
     return name in ("use_sim_time", "start_type_description_service") or name.startswith("qos_overrides.")

@@ -15,7 +15,7 @@ _PAIRS = re.compile(r"\[(\[[^\[\],]+,[^\[\],]+\],?)*\]")
 
 
 def footprint_text(value: Any) -> str:
-    """A checked outline as text; empty for none. Unquoted, it comes as lists from YAML, and flattened from ROS 2."""
+    """Return a checked outline as text, or "" for none. Unquoted, YAML gives nested lists, and ROS 2 a flat one."""
     if not isinstance(value, str):
         items = list(value)
         is_flat = not any(isinstance(item, list | tuple) for item in items)
@@ -25,7 +25,7 @@ def footprint_text(value: Any) -> str:
 
 
 def read_corners(text: str) -> list[Corner]:
-    """The corners in metres, each once. Raises ValueError unless they outline an area, or there are none."""
+    """Return the corners in metres, each once. Raises ValueError unless they outline an area, or there are none."""
     packed = "".join(text.split())
     if packed in ("", "[]"):
         return []
@@ -43,12 +43,12 @@ def read_corners(text: str) -> list[Corner]:
 
 
 def edges(corners: list[Corner]) -> list[tuple[Corner, Corner]]:
-    """Each corner with the next."""
+    """Pair each corner with the next."""
     return list(zip(corners, corners[1:] + corners[:1], strict=True))
 
 
 def turn(start: Corner, end: Corner, point: Corner) -> float:
-    """Positive if `point` lies to the left of the line from `start` to `end`."""
+    """Return a cross product that is positive if `point` lies to the left of the line from `start` to `end`."""
     return (end[0] - start[0]) * (point[1] - start[1]) - (end[1] - start[1]) * (point[0] - start[0])
 
 

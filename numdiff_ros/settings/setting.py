@@ -22,7 +22,7 @@ _YAML_PREFIXED_INTEGER = re.compile(r"[-+]?0[xob]\w+")
 
 @dataclass(frozen=True)
 class Setting:
-    """One setting. `kind` and `limits` describe the value or, where the default is a tuple, each of its items."""
+    """Describes a setting. `kind` and `limits` apply to the value or, where the default is a tuple, to each item."""
 
     name: str
     kind: type
@@ -40,12 +40,14 @@ class Setting:
 
     @property
     def most_items(self) -> int:
-        """The limit on the length of a list."""
-        return self.length or (MOST_NAMES if self.kind is str else MOST_NUMBERS)
+        """Return the limit on the length of a list."""
+        if self.length:
+            return self.length
+        return MOST_NAMES if self.kind is str else MOST_NUMBERS
 
     @property
     def allowed(self) -> str:
-        """The range, in words."""
+        """Return the range, in words."""
         if self.form:
             return self.form[1]
         if self.choices:
@@ -53,23 +55,26 @@ class Setting:
         noun = {int: "whole number", float: "number"}.get(self.kind, "name")
         span = " from {:g} to {:g}".format(*self.limits) if self.limits else ""
         if self.is_list:
-            return f"a list of {'' if self.length else 'up to '}{self.most_items} {noun}s{span}"
+            count = self.length or f"up to {self.most_items}"
+            return f"a list of {count} {noun}s{span}"
         return {bool: "true or false", str: "text"}.get(self.kind, f"a {noun}{span}")
 
     def parse(self, value: Any) -> Any:
-        """`value` as this setting's type. YAML readers turn 30 into an integer and 1e-5 into text; both pass."""
+        """Check `value` and convert it. YAML readers turn 30 into an integer and 1e-5 into text; both pass."""
         try:
             if self.form:
                 return self.form[0](value)
-            if not self.is_list:
-                return self._parse_item(value)
-            is_single = isinstance(value, (str, Real))
-            items = tuple(self._parse_item(item) for item in ([value] if is_single else value) if item != "")
-            if len(items) > self.most_items or (self.length not in (None, len(items)) and items != self.default):
-                raise ValueError
-            return items
+            return self._parse_list(value) if self.is_list else self._parse_item(value)
         except (TypeError, ValueError, OverflowError):
             raise NumdiffError(f"{self.name} is {reprlib.repr(value)}, but must be {self.allowed}") from None
+
+    def _parse_list(self, value: Any) -> tuple[Any, ...]:
+        given = [value] if isinstance(value, (str, Real)) else value
+        items = tuple(self._parse_item(item) for item in given if item != "")  # [""] is ROS 2's empty list
+        has_wrong_length = self.length not in (None, len(items)) and items != self.default
+        if has_wrong_length or len(items) > self.most_items:
+            raise ValueError
+        return items
 
     def _parse_item(self, value: Any) -> Any:
         if self.kind is bool:

@@ -10,12 +10,12 @@ METADATA = "metadata.yaml"
 
 
 def storage_kind(path: Path) -> str:
-    """The key of MAGIC that a file starts with, whatever its name; empty if there is none."""
+    """Return the key of MAGIC that a file starts with, whatever its name; empty if there is none."""
     with path.open("rb") as stream:
         start = stream.read(16)
     return next((kind for kind, magic in MAGIC.items() if start.startswith(magic)), "")
 
 
 def is_bag(path: Path) -> bool:
-    """Whether `path` is a bag, or is named like one."""
+    """Return whether `path` is a bag, or is named like one."""
     return path.is_dir() or path.name == METADATA or path.suffix in MAGIC or bool(storage_kind(path))

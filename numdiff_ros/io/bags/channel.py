@@ -12,7 +12,7 @@ ROS1_ENCODING, CDR = "ros1", "cdr"
 
 
 class Channel(NamedTuple):
-    """A topic with one type. The type is named as in ROS 2, in a ROS 1 bag too."""
+    """Describes a topic with one type. The type is named as in ROS 2, in a ROS 1 bag too."""
 
     topic: str
     type_name: str  # empty if the bag gives none
@@ -21,7 +21,7 @@ class Channel(NamedTuple):
 
     @classmethod
     def as_recorded(cls, topic: str, type_name: str, definition: str, encoding: str) -> Channel:
-        """From names in any recorder's spelling: package/Type, package/msg/Type or package::msg::Type."""
+        """Build a channel from any spelling of its type: package/Type, package/msg/Type or package::msg::Type."""
         parts = type_name.replace("::", "/").split("/")
         type_name = "/msg/".join(parts) if len(parts) == 2 else "/".join(parts)
         return cls(absolute_topic(topic), type_name, definition, encoding)
@@ -31,14 +31,14 @@ RawMessage = tuple[Channel, int, bytes | None]  # with its recording time in ns;
 
 
 class StorageFile(Protocol):
-    """One open file of a bag."""
+    """Reads one open file of a bag."""
 
     is_damaged: bool  # as far as has been seen
 
     def counts(self) -> Counter[Channel]:
-        """How many messages each channel has."""
+        """Return how many messages each channel has."""
 
     def messages(self, channels: Collection[Channel]) -> Iterator[RawMessage]:
-        """In the order of their recording times, and in that of the file where those are equal."""
+        """Yield the messages by recording time, and in the order of the file where the times are equal."""
 
     def close(self) -> None: ...

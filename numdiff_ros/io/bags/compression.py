@@ -27,7 +27,7 @@ _READERS: dict[str, Callable[[BinaryIO], Any]] = {"zstd": zstd.open, "lz4": lz4.
 
 
 def unpacking(stream: BinaryIO, compression: str) -> BinaryIO:
-    """A stream of what `stream` unpacks to from where it stands."""
+    """Return a stream of what `stream` unpacks to from where it stands."""
     if compression in ("", "none"):
         return stream
     if compression not in _READERS:
@@ -36,7 +36,7 @@ def unpacking(stream: BinaryIO, compression: str) -> BinaryIO:
 
 
 def unpack_message(data: bytes) -> bytes | None:
-    """A message that was compressed by itself: None if it is over the limit, and empty if it is damaged."""
+    """Decompress a single message. The result is None if it is over the limit, and empty if it is damaged."""
     try:
         plain = zstd.ZstdDecompressor().decompress(data, MAX_MESSAGE_BYTES + 1)
     except zstd.ZstdError:

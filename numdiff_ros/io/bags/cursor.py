@@ -11,12 +11,13 @@ from numdiff_ros.io.bags.compression import MAX_MESSAGE_BYTES, MIB
 
 
 class Cursor:
-    """The next `size` bytes of a stream. Raises EOFError beyond them."""
+    """Reads the next `size` bytes of a stream, and raises EOFError beyond them."""
 
     _unreached = 0  # bytes at the end that may be passed over, but not read
 
     def __init__(self, stream: BinaryIO, size: int) -> None:
-        self._stream, self.left = stream, size
+        self._stream = stream
+        self.left = size
 
     def read(self, size: int) -> bytes:
         if not 0 <= size <= MAX_MESSAGE_BYTES or size > self.left - self._unreached:
@@ -30,7 +31,7 @@ class Cursor:
         return struct.unpack(layout, self.read(struct.calcsize(layout)))
 
     def sized(self) -> bytes:
-        """Bytes that follow their length."""
+        """Read a 32-bit length, and then that many bytes."""
         return self.read(*self.fields("<I"))
 
     def skip(self, size: int) -> None:
@@ -42,7 +43,7 @@ class Cursor:
         self.left -= size
 
     def message(self, size: int, is_wanted: bool) -> bytes | None:
-        """A message's data, if that is wanted and within the limit."""
+        """Read a message's data if that is wanted and within the limit, and else skip it."""
         if is_wanted and size <= MAX_MESSAGE_BYTES:
             return self.read(size)
         self.skip(size)
@@ -50,7 +51,7 @@ class Cursor:
 
 
 class ChunkCursor(Cursor):
-    """What a chunk unpacks to, of which only the first `reach` bytes may be unpacked."""
+    """Reads what a chunk unpacks to, of which only the first `reach` bytes may be unpacked."""
 
     def __init__(self, stream: BinaryIO, size: int, reach: int) -> None:
         super().__init__(stream, size)

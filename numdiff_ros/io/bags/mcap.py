@@ -16,7 +16,7 @@ from mcap.opcode import Opcode
 from numdiff_ros.io.bags import MAGIC, MCAP
 from numdiff_ros.io.bags.channel import Channel
 from numdiff_ros.io.bags.cursor import Cursor
-from numdiff_ros.io.bags.records import Block, Found, RecordFile
+from numdiff_ros.io.bags.records import Block, MessageRecord, RecordFile
 
 _FOOTER_BYTES = 29
 _MESSAGE_HEAD_BYTES = 22
@@ -41,18 +41,19 @@ class McapFile(RecordFile):
         opcode, _, summary_offset, _, _ = footer.fields("<BQQQI")
         if opcode != Opcode.FOOTER or footer.read(footer.left) != MAGIC[MCAP]:
             raise EOFError
-        source, summary = self._cursor(summary_offset or footer_offset, footer_offset), []
+        source = self._cursor(summary_offset or footer_offset, footer_offset)
+        summary = []
         while source.left:
             summary.append(self._description(source, *source.fields("<BQ")))
-        statistics = next((own for own in summary if isinstance(own, records.Statistics)), None)
-        blocks = [_block(own) for own in summary if isinstance(own, records.ChunkIndex)]
+        statistics = next((record for record in summary if isinstance(record, records.Statistics)), None)
+        blocks = [_block(record) for record in summary if isinstance(record, records.ChunkIndex)]
         if not blocks or not statistics or len(blocks) != statistics.chunk_count:
             return None
         counts = +Counter(statistics.channel_message_counts)
         is_complete = counts.total() == statistics.message_count and counts.keys() <= self._channels.keys()
         return (counts, blocks) if is_complete else None
 
-    def _read_record(self, source: Cursor, wanted: Collection[int]) -> Iterator[Found]:
+    def _read_record(self, source: Cursor, wanted: Collection[int]) -> Iterator[MessageRecord]:
         opcode, size = source.fields("<BQ")
         if opcode == Opcode.MESSAGE:
             number, _, time_ns, _ = source.fields("<HIQQ")
@@ -60,7 +61,8 @@ class McapFile(RecordFile):
         elif opcode == Opcode.CHUNK:
             end = source.left - size
             _, _, unpacked, checksum = source.fields("<QQQI")
-            compression, (packed,) = source.sized().decode(), source.fields("<Q")
+            compression = source.sized().decode()
+            (packed,) = source.fields("<Q")
             yield from self._chunk(source, compression, packed, unpacked, checksum, wanted)
             source.skip(source.left - end)
         elif opcode in (Opcode.DATA_END, Opcode.FOOTER):
@@ -69,7 +71,7 @@ class McapFile(RecordFile):
             self._description(source, opcode, size)
 
     def _description(self, source: Cursor, opcode: int, size: int) -> Any:
-        """Read a record that is no message, and note it if it is a schema or a channel."""
+        """Read a record that is not a message, and note it if it is a schema or a channel."""
         if not opcode:
             raise ValueError("the zeros that a crash leaves")
         if opcode not in _DESCRIPTIONS:

@@ -47,7 +47,7 @@ _RENAMED_TYPES = {"tf/msg/tfMessage": TF_TYPE}
 
 @dataclass
 class _Topic:
-    """The channels that share a name and a type: one for each publisher in ROS 1, or for each definition."""
+    """Groups the channels that share a name and a type: one for each publisher in ROS 1, or for each definition."""
 
     name: str
     type_name: str
@@ -60,7 +60,8 @@ class _Topic:
 
 class _Bag:
     def __init__(self, path: Path, warn: Warn) -> None:
-        self._path, self._warn = path, warn
+        self._path = path
+        self._warn = warn
         self._files = {file: count_messages(file, warn) for file in storage_files(path, warn)}
         topics: dict[tuple[str, str], _Topic] = {}
         for channel, count in sum(self._files.values(), Counter()).items():  # the sum leaves out silent channels
@@ -73,15 +74,18 @@ class _Bag:
             raise NumdiffError(f"{path} holds no message that can be read; copy or record it again")
 
     def find(self, name: str, type_names: Collection[str]) -> _Topic | None:
-        matches = [own for own in self._topics if own.name == absolute_topic(name) and own.type_name in type_names]
+        matches = [
+            topic for topic in self._topics if topic.name == absolute_topic(name) and topic.type_name in type_names
+        ]
         return max(matches, key=lambda topic: topic.count, default=None)
 
     def position_topic(self, wanted: Wanted) -> _Topic:
-        name, host = wanted.topic, absolute_topic(wanted.host_topic)
+        name = wanted.topic
+        host = absolute_topic(wanted.host_topic)
         usable = [topic for topic in self._topics if topic.type_name in INPUT_TYPES]
         if name and (topic := self.find(name, INPUT_TYPES)):
             return topic
-        if name and (other := next((own for own in self._topics if own.name == absolute_topic(name)), None)):
+        if name and (other := next((topic for topic in self._topics if topic.name == absolute_topic(name)), None)):
             kind = f"the type {other.type_name}" if other.type_name else "no type"
             problem = f"has no positions on {other.name}, which has {kind}; choose another --topic"
             raise self.error(problem, usable or self._topics)
@@ -109,7 +113,7 @@ class _Bag:
         return [topic for topic in self._topics if topic.type_name == TF_TYPE and topic.name.endswith(last_part)]
 
     def tf_topic(self, last_part: str, positions: _Topic) -> _Topic | None:
-        """/tf or /tf_static: that of the positions' own namespace, as where robots share a bag, or the only one."""
+        """Find /tf or /tf_static in the positions' namespace, since robots may share a bag, or else the only one."""
         found = self.tf_topics(last_part)
         around = [topic for topic in found if positions.name.startswith(topic.name.removesuffix(last_part) + "/")]
         return max(around, key=lambda topic: len(topic.name), default=found[0] if len(found) == 1 else None)
@@ -118,7 +122,7 @@ class _Bag:
         return NumdiffError(f"{self._path} {problem}. It has {', '.join(map(str, topics))}")
 
     def messages(self, topics: list[_Topic]) -> Iterator[tuple[Channel, int, Any]]:
-        """The decoded messages of some topics. One that does not decode is counted and left out."""
+        """Yield the decoded messages of some topics. One that does not decode is counted and left out."""
         decoders = {channel: decoder(channel) for topic in topics for channel in topic.channels}
         unreadable: Counter[str] = Counter()
         for file, counts in self._files.items():
@@ -139,7 +143,7 @@ class _Bag:
 
 
 def read_bag(path: Path, wanted: Wanted, warn: Warn) -> Recording:
-    """A bag's positions. They are read as they are used, so the bag's length does not matter."""
+    """Open a bag's positions. They are read as they are used, so the bag's length does not matter."""
     bag = _Bag(path, warn)
     positions = bag.position_topic(wanted)
     links = [topic for name in (TF_TOPIC, STATIC_TF_TOPIC) if wanted.tf and (topic := bag.tf_topic(name, positions))]
@@ -166,20 +170,24 @@ def read_bag(path: Path, wanted: Wanted, warn: Warn) -> Recording:
                 problem = f"its definition of {channel.type_name} has no field {error.name}"
                 raise NumdiffError(f"{path}: {problem}; convert {channel.topic} to the current type") from None
 
-    source = f"the topic {truth.name}" if truth else "the twist of the same Odometry messages" if uses_twist else ""
+    truth_source = ""
+    if truth:
+        truth_source = f"the topic {truth.name}"
+    elif uses_twist:
+        truth_source = "the twist of the same Odometry messages"
     kind = INPUT_TYPES[positions.type_name]
     return Recording(
         items,
-        positions.count,
-        kind.many,
-        "xyz",
-        positions.name,
-        positions.type_name,
-        bool(host),
-        source,
-        bool(links),
-        kind.name is not None,
-        "xyz" * (kind.orientation is not None),
+        scan_count=positions.count,
+        many=kind.many,
+        axes="xyz",
+        topic=positions.name,
+        type_name=positions.type_name,
+        has_host=bool(host),
+        truth_source=truth_source,
+        has_tf=bool(links),
+        has_ids=kind.name is not None,
+        angular_axes="" if kind.orientation is None else "xyz",
     )
 
 
@@ -193,7 +201,7 @@ def _host_odometry(message: Any, time_ns: int) -> HostOdometry:
 
 
 def _truth_at(scan_ns: int | None, message: Any) -> dict[str, Array] | None:
-    """The true states in a TrackStateArray, if it has this stamp."""
+    """Return the true states in a TrackStateArray, if it has this stamp."""
     if message is None or stamp_ns(message.header) != scan_ns:
         return None
     return {
@@ -203,7 +211,7 @@ def _truth_at(scan_ns: int | None, message: Any) -> dict[str, Array] | None:
 
 
 def _twist_as_truth(message: Any) -> dict[str, Array] | None:
-    """An Odometry's own velocity, turned from its child frame into the frame of its position."""
+    """Return an Odometry's own velocity, turned from its child frame into the frame of its position."""
     quaternion = xyzw(message.pose.pose.orientation)
     if not is_rotation(quaternion):
         return None

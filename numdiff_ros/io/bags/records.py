@@ -35,12 +35,13 @@ _BYTES_TO_HOLD_ONE = 200  # Python's own, beside a message's data
 _MAX_BYTES_BEFORE_GIANT = 16 * MIB  # Recorders close a chunk at about 1 MiB.
 _DAMAGE = (struct.error, KeyError, ValueError, OverflowError, *DECOMPRESSION_ERRORS)
 
-Found = tuple[int, int, bytes | None]  # a channel's number, the time in ns, and the data if wanted and within the limit
+# A channel's number, the time in ns, and the data if that is wanted and within the limit.
+MessageRecord = tuple[int, int, bytes | None]
 
 
 @dataclass
 class Block:
-    """A stretch of a file, with the time of its earliest message."""
+    """Describes a stretch of a file, with the time of its earliest message."""
 
     start_ns: int
     offset: int
@@ -49,12 +50,14 @@ class Block:
 
 
 class RecordFile(ABC):
-    """A StorageFile. A format adds how to read its index, and one record."""
+    """Implements StorageFile. A format adds how to read its index, and one record."""
 
     first_offset: int
 
     def __init__(self, path: Path) -> None:
-        self._path, self._file, self._size = path, path.open("rb"), path.stat().st_size
+        self._path = path
+        self._file = path.open("rb")
+        self._size = path.stat().st_size
         self._channels: dict[int, Channel] = {}
         self._unpacked_bytes = 0
         self.is_damaged = False
@@ -64,7 +67,7 @@ class RecordFile(ABC):
         """Note the channels, and return their counts and the blocks; None if the index does not have all of that."""
 
     @abstractmethod
-    def _read_record(self, source: Cursor, wanted: Collection[int]) -> Iterator[Found]:
+    def _read_record(self, source: Cursor, wanted: Collection[int]) -> Iterator[MessageRecord]:
         """Read one record, noting any channel and yielding any message in it."""
 
     def close(self) -> None:
@@ -82,25 +85,25 @@ class RecordFile(ABC):
     def messages(self, channels: Collection[Channel]) -> Iterator[RawMessage]:
         blocks = self._index[1]
         wanted = {number: channel for number, channel in self._channels.items() if channel in channels}
-        blocks = [own for own in blocks if not own.channel_numbers or wanted.keys() & set(own.channel_numbers)]
+        blocks = [block for block in blocks if not block.channel_numbers or wanted.keys() & set(block.channel_numbers)]
         self._unpacked_bytes = 0
         for time_ns, _, _, number, data in self._by_time(blocks, set(wanted)):
             yield wanted[number], time_ns, data
 
     def _by_time(self, blocks: list[Block], wanted: set[int]) -> Iterator[tuple[int, int, int, int, bytes | None]]:
-        """A message waits until no unread block can hold an earlier one."""
+        """Yield the messages in order of time. Each waits until no unread block can hold an earlier one."""
         waiting: list[tuple[int, int, int, int, bytes | None]] = []
         held_bytes = 0
-        for block in sorted(blocks, key=lambda own: own.start_ns):
-            for place, (number, time_ns, data) in enumerate(self._block_messages(block, wanted)):
-                heapq.heappush(waiting, (time_ns, block.offset, place, number, data))
+        for block in sorted(blocks, key=lambda block: block.start_ns):
+            for sequence, (number, time_ns, data) in enumerate(self._block_messages(block, wanted)):
+                heapq.heappush(waiting, (time_ns, block.offset, sequence, number, data))
                 held_bytes += _BYTES_TO_HOLD_ONE + len(data or b"")
                 while waiting and (waiting[0][0] < block.start_ns or held_bytes > MAX_WAITING_BYTES):
                     held_bytes -= _BYTES_TO_HOLD_ONE + len(waiting[0][-1] or b"")
                     yield heapq.heappop(waiting)
         yield from sorted(waiting)
 
-    def _block_messages(self, block: Block, wanted: set[int]) -> Iterator[Found]:
+    def _block_messages(self, block: Block, wanted: set[int]) -> Iterator[MessageRecord]:
         with self._noting_damage():
             source = self._cursor(block.offset, block.end)
             while source.left:
@@ -123,7 +126,8 @@ class RecordFile(ABC):
                 offset = self._size - source.left
                 for number, time_ns, _ in self._read_record(source, ()):
                     if not blocks or offset - blocks[-1].offset > BLOCK_BYTES:
-                        blocks.append(Block(time_ns, offset, self._size, numbers := set()))
+                        numbers = set()
+                        blocks.append(Block(time_ns, offset, self._size, numbers))
                     blocks[-1].start_ns = min(blocks[-1].start_ns, time_ns)
                     numbers.add(number)
                     counts[number] += 1
@@ -133,11 +137,12 @@ class RecordFile(ABC):
 
     def _chunk(
         self, source: Cursor, compression: str, packed: int, size: int, checksum: int, wanted: Collection[int]
-    ) -> Iterator[Found]:
-        """The messages in the next `packed` bytes, which unpack to `size`. Damage inside loses only this chunk."""
+    ) -> Iterator[MessageRecord]:
+        """Yield the messages in the next `packed` bytes, which unpack to `size`. Damage loses only this chunk."""
         if isinstance(source, ChunkCursor):
             raise ValueError("a chunk inside a chunk")
-        start, is_oversized = self._file.tell(), size > MAX_CHUNK_BYTES
+        start = self._file.tell()
+        is_oversized = size > MAX_CHUNK_BYTES
         # One last message may be what makes a chunk too large, and passing over that takes no unpacking.
         reach = _MAX_BYTES_BEFORE_GIANT if is_oversized else size
         self._unpacked_bytes += reach

@@ -17,7 +17,7 @@ _DAMAGE = (sqlite3.Error, UnicodeDecodeError)  # the latter where SQLite's own c
 
 
 class SqliteFile:
-    """A StorageFile."""
+    """Implements StorageFile for a .db3 file."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -33,7 +33,8 @@ class SqliteFile:
 
     def messages(self, channels: Collection[Channel]) -> Iterator[RawMessage]:
         if not self._counts or self.is_damaged:
-            yield from (own for own in messages_on_pages(self._path, self._channels) if own[0] in channels)
+            recovered = messages_on_pages(self._path, self._channels)
+            yield from ((channel, time_ns, data) for channel, time_ns, data in recovered if channel in channels)
             return
         numbers = ",".join(str(number) for number, channel in self._channels.items() if channel in channels)
         data = f"CASE WHEN length(data) <= {MAX_MESSAGE_BYTES} THEN CAST(data AS BLOB) END"
@@ -57,8 +58,10 @@ class SqliteFile:
 
     @cached_property
     def _channels(self) -> dict[int, Channel]:
-        """These small tables are at the front, where SQLite can reach them in a truncated file too."""
-        execute, definitions, channels = self._database.execute, {}, {}
+        """Read the topics. Their small tables are at the front, where SQLite reaches them in a truncated file too."""
+        execute = self._database.execute
+        definitions = {}
+        channels = {}
         with suppress(*_DAMAGE):  # older bags have no definitions
             execute("PRAGMA writable_schema = ON")  # accepts a file that is shorter than its header says
             definitions = dict(execute("SELECT topic_type, encoded_message_definition FROM message_definitions"))

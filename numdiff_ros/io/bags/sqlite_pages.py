@@ -16,12 +16,13 @@ from numdiff_ros.io.bags.compression import MAX_MESSAGE_BYTES
 
 _TABLE_LEAF = 13
 _INTEGER_BYTES = {1: 1, 2: 2, 3: 3, 4: 4, 5: 6, 6: 8, 8: 0, 9: 0}  # by serial type; 8 and 9 are the numbers 0 and 1
+_CONSTANT_ONE = 9
 _FIRST_BLOB = 12  # even serial types from here on are blobs
 _DAMAGE = (EOFError, IndexError, struct.error)
 
 
 def messages_on_pages(path: Path, channels: dict[int, Channel]) -> Iterator[RawMessage]:
-    """Every whole message, in the order of the file, which is that of recording."""
+    """Yield every whole message, in the order of the file, which is that of recording."""
     with path.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as file:
         page_size = int.from_bytes(file[16:18], "big")
         page_size = page_size if page_size >= 512 else 65536  # the largest size is written as 1
@@ -38,7 +39,8 @@ def _leaf_records(file: mmap.mmap, page: bytes) -> Iterator[bytes]:
         size, offset = _varint(page, offset)
         _, offset = _varint(page, offset)  # the row id
         local = _bytes_on_leaf(size, len(page))
-        record, link = bytearray(page[offset : offset + local]), page[offset + local : offset + local + 4]
+        record = bytearray(page[offset : offset + local])
+        link = page[offset + local : offset + local + 4]
         while len(record) < min(size, MAX_MESSAGE_BYTES + len(page)):  # enough to know that it is over the limit
             start = (int.from_bytes(link, "big") - 1) * len(page)
             if not 0 < start <= len(file) - len(page) or size > len(file):
@@ -49,14 +51,17 @@ def _leaf_records(file: mmap.mmap, page: bytes) -> Iterator[bytes]:
 
 
 def _bytes_on_leaf(size: int, page_size: int) -> int:
-    """The file format's rule for how much of a record stays on its leaf; the rest goes to a chain of pages."""
-    most, least = page_size - 35, (page_size - 12) * 32 // 255 - 23
+    """Return how much of a record stays on its leaf by the file format's rule; the rest goes to a chain of pages."""
+    most = page_size - 35
+    if size <= most:
+        return size
+    least = (page_size - 12) * 32 // 255 - 23
     filling = least + (size - least) % (page_size - 4)
-    return size if size <= most else filling if filling <= most else least
+    return filling if filling <= most else least
 
 
 def _as_message(record: bytes, channels: dict[int, Channel]) -> Iterator[RawMessage]:
-    """The record, if it has the shape of a row of `messages`: its key, a topic's number, a time and a blob."""
+    """Yield the record, if it has the shape of a row of `messages`: its key, a topic's number, a time and a blob."""
     header_size, offset = _varint(record, 0)
     kinds = []
     while offset < header_size:
@@ -67,14 +72,16 @@ def _as_message(record: bytes, channels: dict[int, Channel]) -> Iterator[RawMess
     numbers = []
     for kind in kinds[1:3]:
         end = offset + _INTEGER_BYTES[kind]
-        numbers.append(int.from_bytes(record[offset:end], "big", signed=True) + (kind == 9))
+        numbers.append(1 if kind == _CONSTANT_ONE else int.from_bytes(record[offset:end], "big", signed=True))
         offset = end
-    if numbers[0] in channels:
-        yield channels[numbers[0]], numbers[1], record[offset:] if len(record) - offset <= MAX_MESSAGE_BYTES else None
+    topic_id, time_ns = numbers
+    if topic_id in channels:
+        data = record[offset:] if len(record) - offset <= MAX_MESSAGE_BYTES else None
+        yield channels[topic_id], time_ns, data
 
 
 def _varint(data: bytes, offset: int) -> tuple[int, int]:
-    """A number of seven bits a byte, and the offset after it. Sizes and row ids never need the ninth byte."""
+    """Return a variable-length integer and the offset after it. Sizes and row ids never need the ninth byte."""
     value = 0
     for end in range(offset + 1, offset + 9):
         value = value << 7 | data[end - 1] & 0x7F

@@ -27,7 +27,7 @@ from numdiff_ros.io.safe_yaml import read_yaml
 
 
 def storage_files(path: Path, warn: Warn) -> list[Path]:
-    """The files of a bag, in the order of recording."""
+    """Return the files of a bag, in the order of recording."""
     folder = path.parent if path.name == METADATA else path
     if not folder.is_dir():
         return [path]
@@ -39,7 +39,9 @@ def storage_files(path: Path, warn: Warn) -> list[Path]:
     if not found:
         raise NumdiffError(f"{folder} is a folder with no .mcap, .db3 or .bag file in it; give a bag or a CSV file")
     found.sort(key=lambda file: re.sub(r"\d+", lambda number: number[0].zfill(20), file.name))
-    names = ", ".join(file.name for file in found[:8]) + ", ..." * (len(found) > 8)
+    names = ", ".join(file.name for file in found[:8])
+    if len(found) > 8:
+        names += ", ..."
     stems = {re.sub(r"_\d+(?=\.)", "", file.name).removesuffix(ZSTD) for file in found}
     if len(stems) > 1 and len(found) != len(named):
         raise NumdiffError(f"{folder} holds several bags ({names}); give one of them")
@@ -50,7 +52,7 @@ def storage_files(path: Path, warn: Warn) -> list[Path]:
 
 
 def count_messages(path: Path, warn: Warn) -> Counter[Channel]:
-    """How many messages each channel of one file has."""
+    """Return how many messages each channel of one file has."""
     with _open(path, warn) as file:
         counts = file.counts() if file else Counter()
         if not file or file.is_damaged:
@@ -59,7 +61,7 @@ def count_messages(path: Path, warn: Warn) -> Counter[Channel]:
 
 
 def read_messages(path: Path, channels: Collection[Channel], warn: Warn) -> Iterator[tuple[Channel, int, bytes]]:
-    """The messages of some channels of one file, with their recording times in ns, as far as they can be read."""
+    """Yield the messages of some channels of one file, with their recording times in ns, as far as they can be read."""
     oversized: Counter[str] = Counter()
     with _open(path, warn) as file:
         if not file:
@@ -93,7 +95,7 @@ def _named_in_metadata(folder: Path, warn: Warn) -> list[Path]:
 
 @contextmanager
 def _open(path: Path, warn: Warn) -> Iterator[StorageFile | None]:
-    """None for a file with nothing in it, as the last one of an interrupted recording can be."""
+    """Open a file by its content. An empty one, as an interrupted recording may leave, gives None."""
     with tempfile.TemporaryDirectory(prefix="numdiff-") as scratch:
         with naming_write_errors(f"a plain copy of {path} in {Path(scratch).parent} (TMPDIR)", Path(scratch)):
             plain = _plain_file(path, Path(scratch), warn)
@@ -114,8 +116,9 @@ def _open(path: Path, warn: Warn) -> Iterator[StorageFile | None]:
 
 
 def _plain_file(path: Path, scratch: Path, warn: Warn) -> Path:
-    """`path` itself, or a copy that is decompressed or has its write-ahead log taken in."""
-    copy, log = scratch / path.name, Path(f"{path.resolve()}-wal")
+    """Return `path` itself, or a copy that is decompressed or has its write-ahead log taken in."""
+    copy = scratch / path.name
+    log = Path(f"{path.resolve()}-wal")
     if storage_kind(path) == ZSTD:
         if not unpack_file(path, copy):
             warn(f"{path.name} is truncated or damaged, and only its start can be decompressed")

@@ -26,7 +26,7 @@ _ARRAY_TYPES = {"byte": "uint8", "char": "uint8"}
 
 @cache
 def known_types(distribution: Stores = Stores.ROS2_JAZZY) -> Typestore:
-    """The standard messages of a ROS 2 release, the trackers' and ours."""
+    """Return the standard messages of a ROS 2 release, the trackers' and ours."""
     definitions = {name: "\n".join(fields) for name, fields in TRACKER_TYPES.items()}
     for file in resource_folder("msg").glob("*.msg"):
         definitions[f"numdiff_ros/msg/{file.stem}"] = file.read_text("utf-8")
@@ -37,7 +37,7 @@ def known_types(distribution: Stores = Stores.ROS2_JAZZY) -> Typestore:
 
 
 def decoder(channel: Channel) -> Callable[[bytes], Any]:
-    """What turns a channel's bytes into messages. It raises SerdeError on bytes that do not fit."""
+    """Return the function that decodes a channel's bytes. It raises SerdeError on bytes that do not fit."""
     if channel.encoding not in (CDR, ROS1_ENCODING):
         raise NumdiffError(f"{channel.topic} is encoded as {channel.encoding}; record it as CDR, the default of ROS 2")
     if not channel.definition.strip():
@@ -65,7 +65,7 @@ def _decode_by_known_types(data: bytes, name: str) -> Any:
 
 
 def blank_message(type_name: str) -> Any:
-    """A message of a known type with every field zero or empty."""
+    """Return a message of a known type with every field zero or empty."""
     return _message_maker(type_name)()
 
 

@@ -22,36 +22,40 @@ def is_position_name(name: str) -> bool:
 
 
 def x_candidates(columns: list[Column], topic: str) -> list[Column]:
-    """The columns that could be x, of the likeliest kind that there is."""
+    """Return the columns that could be x, of the likeliest kind that there is."""
     for name in _NAMES:
-        if named := [own for own in columns if own.name == name.format("x")]:
+        if named := [column for column in columns if column.name == name.format("x")]:
             return named
-    fields = [own for own in columns if _FIELD_X.fullmatch(own.name)]
-    longitudes = [own for own in columns if _is_longitude(own.name) and "y" in companions(own, columns)]
-    on_topic = [own for own in fields + longitudes if own.name.lstrip("/").startswith(topic.lower().strip("/") + "/")]
+    fields = [column for column in columns if _FIELD_X.fullmatch(column.name)]
+    longitudes = [column for column in columns if _is_longitude(column.name) and "y" in matching_axes(column, columns)]
+    topic_prefix = topic.lower().strip("/") + "/"
+    on_topic = [column for column in fields + longitudes if column.name.lstrip("/").startswith(topic_prefix)]
     if topic and on_topic:
         return on_topic
-    return fields or [own for own in longitudes if LONGITUDE.fullmatch(own.name)] or longitudes
+    return fields or [column for column in longitudes if LONGITUDE.fullmatch(column.name)] or longitudes
 
 
-def companions(x: Column, columns: list[Column]) -> dict[str, Column]:
-    """The y and z that are named as `x` is. Where titles repeat, those that come next."""
-    by_name = {own.name: own for own in sorted(columns, key=lambda own: (own.index < x.index, own.index), reverse=True)}
+def matching_axes(x: Column, columns: list[Column]) -> dict[str, Column]:
+    """Return the y and z columns that are named as `x` is. Where titles repeat, those after `x` are preferred."""
+    nearest_first = sorted(columns, key=lambda column: (column.index < x.index, column.index))
+    by_name = {column.name: column for column in reversed(nearest_first)}
     if found := LONGITUDE.search(x.name):
-        before, after = x.name[: found.start()], x.name[found.end() :]
-        names = {"y": [before + word + after for word in ("latitude", "lat")], "z": [before + own for own in HEIGHTS]}
+        before = x.name[: found.start()]
+        after = x.name[found.end() :]
+        names = {"y": [before + word + after for word in ("latitude", "lat")], "z": [before + word for word in HEIGHTS]}
     elif x.name in _COMPASS:
         names = {axis: [name] for axis, name in zip("yz", _COMPASS[x.name], strict=True)}
     else:
-        places = [place for place, letter in enumerate(x.name) if letter == "x"][::-1]
-        names = {axis: [x.name[:place] + axis + x.name[place + 1 :] for place in places] for axis in "yz"}
-    present = {axis: [by_name[name] for name in own if name in by_name] for axis, own in names.items()}
-    return {axis: own[0] for axis, own in present.items() if own}
+        offsets = [offset for offset, letter in enumerate(x.name) if letter == "x"][::-1]
+        names = {axis: [x.name[:offset] + axis + x.name[offset + 1 :] for offset in offsets] for axis in "yz"}
+    present = {axis: [by_name[name] for name in candidates if name in by_name] for axis, candidates in names.items()}
+    return {axis: matches[0] for axis, matches in present.items() if matches}
 
 
 def as_option(sheet: Sheet, columns: Mapping[str, Column], unit: str = "") -> str:
-    """The option that chooses `columns`."""
-    pairs = (f"{role}={sheet.label(own)}" + f"[{unit}]" * bool(unit) for role, own in columns.items())
+    """Return the --columns option that chooses `columns`."""
+    suffix = f"[{unit}]" if unit else ""
+    pairs = (f"{role}={sheet.label(column)}{suffix}" for role, column in columns.items())
     return f"--columns '{','.join(pairs)}'"
 
 

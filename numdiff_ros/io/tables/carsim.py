@@ -35,18 +35,18 @@ def is_position_title(title: str) -> bool:
 
 
 def is_carsim(sheet: Sheet) -> bool:
-    """Whether a sheet has CarSim's channel names instead of ours."""
+    """Return whether a sheet has CarSim's channel names instead of ours."""
     names = {column.name for column in sheet.columns}
     return "time" in names and "x" not in names and any(names >= set(pair) for pair in _VEHICLE_POSITIONS)
 
 
 def side_file(path: Path) -> Path:
-    """Where an export keeps its units."""
+    """Return the path of the file in which an export keeps its units."""
     return path.with_suffix(".vs")
 
 
 def read_carsim(sheet: Sheet, moving_object: str = "", host_sheet: Sheet | None = None) -> Table:
-    """The vehicle's position; a moving object's less the vehicle's; or the vehicle's less that of another run.
+    """Read the vehicle's position, a moving object's relative to it, or the vehicle's relative to another run.
 
     As in the paper, a relative position lies along the global axes.
     """
@@ -61,8 +61,8 @@ def read_carsim(sheet: Sheet, moving_object: str = "", host_sheet: Sheet | None 
             sheet.warn(f"this is the vehicle's own position; --object gives one of {', '.join(run.objects)}, or all")
         return _table(run.t, {"": run.vehicle}, run.truth_source, None)
     if not run.objects or moving_object not in (*run.objects, ALL_OBJECTS):
-        cure = f"choose one of {', '.join(run.objects)}, or all" if run.objects else "export X_Obj_1 and Y_Obj_1"
-        raise sheet.error(f"has no moving object {moving_object}; {cure}")
+        advice = f"choose one of {', '.join(run.objects)}, or all" if run.objects else "export X_Obj_1 and Y_Obj_1"
+        raise sheet.error(f"has no moving object {moving_object}; {advice}")
     chosen = {name: name for name in run.objects} if moving_object == ALL_OBJECTS else {"": moving_object}
     relative = {name: run.moving_object(number) - run.vehicle for name, number in chosen.items()}
     source = f"central differences of the objects' positions, less {run.truth_source}"
@@ -70,7 +70,7 @@ def read_carsim(sheet: Sheet, moving_object: str = "", host_sheet: Sheet | None 
 
 
 class _Run:
-    """One export. A motion is (3, n) complex: position, velocity and acceleration on the global axes."""
+    """Holds one export. A motion is (3, n) complex: position, velocity and acceleration on the global axes."""
 
     def __init__(self, sheet: Sheet) -> None:
         if not is_carsim(sheet):
@@ -86,30 +86,34 @@ class _Run:
         self.t = self._channel("time", units.TIME)
         if len(self.t) < 3:
             raise sheet.error(f"has {len(self.t)} rows with a Time, and three are needed; export a longer run")
-        for row in np.flatnonzero(np.diff(self.t) <= 0)[:1]:
+        if (not_increasing := np.flatnonzero(np.diff(self.t) <= 0)).size:
+            row = not_increasing[0]
             problem = f"Time goes from {self.t[row]:g} to {self.t[row + 1]:g}, but must increase"
             raise sheet.error(f"{problem}; mend that, or export a single run", int(lines[row + 1]))
         self.vehicle, self.truth_source = self._vehicle_motion()
 
     def moving_object(self, number: str) -> Array:
-        """CarSim gives an object's speed but not its velocity, so the derivatives come from its exact positions."""
+        """Return an object's motion. CarSim gives no velocity for it, so its exact positions are differentiated."""
         x_name = self.objects[number]
         return self._differentiated(self._pair(x_name, "y" + x_name[1:], units.LENGTH))
 
     def _read_values(self) -> tuple[Array, dict[str, Array]]:
-        """The line and the channels of each row that has a Time. A cell that is no number costs only itself."""
+        """Return the line number and the channels of each row with a Time. A cell with no number becomes NaN."""
         wanted = ["time", "yaw", "vx", "vy", "ax", "ay", *(name for pair in _VEHICLE_POSITIONS for name in pair)]
         wanted += [axis + name[1:] for name in self.objects.values() for axis in "xy"]
         columns = [self._columns[name] for name in wanted if name in self._columns]
         numbers = Numbers(self.sheet, columns)
-        lines, values, texts = [], array("d"), 0
+        lines = []
+        values = array("d")
+        text_cells = 0
         for line, cells in self.sheet.rows():
             lines.append(line)
             for column in columns:
                 try:
                     values.append(numbers.value(cells[column.index], column, line))
                 except NumdiffError:
-                    if (texts := texts + 1) > MOST_TEXT_CELLS:
+                    text_cells += 1
+                    if text_cells > MOST_TEXT_CELLS:
                         raise
                     values.append(np.nan)
         rows = np.reshape(values, (-1, len(columns)))
@@ -118,7 +122,7 @@ class _Run:
             self.sheet.warn(f"{len(bad)} cells hold no number and count as missing; {first}")
         rows[~np.isfinite(rows)] = np.nan
         has_time = ~np.isnan(rows[:, 0])
-        return np.array(lines)[has_time], dict(zip((own.name for own in columns), rows[has_time].T, strict=True))
+        return np.array(lines)[has_time], dict(zip((column.name for column in columns), rows[has_time].T, strict=True))
 
     def _channel(self, name: str, allowed: Mapping[str, float]) -> Array:
         if name not in self._values:
@@ -131,10 +135,12 @@ class _Run:
         return self._channel(x_name, allowed) + 1j * self._channel(y_name, allowed)
 
     def _differentiated(self, position: Array) -> Array:
-        motion, known = np.full((3, len(position)), complex(np.nan, np.nan)), np.isfinite(position)
+        motion = np.full((3, len(position)), complex(np.nan, np.nan))
         motion[0] = position
-        for order in (1, 2) if known.sum() >= 3 else ():
-            motion[order, known] = np.gradient(motion[order - 1, known], self.t[known], edge_order=2)
+        known = np.isfinite(position)
+        if known.sum() >= 3:
+            for order in (1, 2):
+                motion[order, known] = np.gradient(motion[order - 1, known], self.t[known], edge_order=2)
         return motion
 
     def _vehicle_motion(self) -> tuple[Array, str]:
@@ -149,15 +155,18 @@ class _Run:
             used += ["Ax", "Ay"]
         if not used:
             return motion, "central differences of the vehicle's positions"
-        source = f"CarSim's {', '.join(used)}" + ("" if len(used) == 4 else " and central differences")
-        is_elsewhere = names != _VEHICLE_POSITIONS[0]
-        return motion, source + " (at the centre of gravity, whereas Xo and Yo are the vehicle's origin)" * is_elsewhere
+        source = f"CarSim's {', '.join(used)}"
+        if len(used) < 4:
+            source += " and central differences"
+        if names != _VEHICLE_POSITIONS[0]:
+            source += " (at the centre of gravity, whereas Xo and Yo are the vehicle's origin)"
+        return motion, source
 
     def _to_global(self, x_name: str, y_name: str, allowed: Mapping[str, float]) -> Array:
         return self._pair(x_name, y_name, allowed) * np.exp(1j * self._channel("yaw", units.ANGLE))
 
     def _in_metres_a_second(self, channel: Array, from_positions: Array) -> Array:
-        """CarSim writes speeds in km/h or in m/s. Where nothing names the unit, the positions tell."""
+        """Convert a velocity to m/s. Where no unit is named, the positions tell whether it is km/h or m/s."""
         if self._columns["vx"].unit or not channel.any():
             return channel
         ratio = np.nansum(abs(from_positions)) / np.nansum(abs(channel))
@@ -169,7 +178,7 @@ class _Run:
 
 
 def _read_units(sheet: Sheet) -> dict[str, str]:
-    """The units by lower-case channel name."""
+    """Return the units by lower-case channel name."""
     path = side_file(sheet.path)
     if not path.is_file():
         if not any(column.unit for column in sheet.columns):
@@ -177,14 +186,16 @@ def _read_units(sheet: Sheet) -> dict[str, str]:
         return {}
     try:
         group = json.loads(read_text(path))["VsChannelGroup"]
-        by_name = {name.lower(): own.get("Units", "") for own in group["Channels"] for name in own["Name Aliases"]}
+        by_name = {
+            name.lower(): channel.get("Units", "") for channel in group["Channels"] for name in channel["Name Aliases"]
+        }
         return {"time": group.get("XUnits", "s"), **by_name}
     except (ValueError, KeyError, TypeError, AttributeError):
         raise NumdiffError(f"{path} is not CarSim's list of channels; export it again, or move it away") from None
 
 
 def _overlap(run: _Run, host: _Run) -> tuple[Array, Array]:
-    """The times of `run` that `host` covers, and both motions at them."""
+    """Return the times of `run` that `host` covers, and both motions at them."""
     from scipy.interpolate import CubicSpline
 
     shared = (host.t[0] <= run.t) & (run.t <= host.t[-1])
@@ -197,12 +208,13 @@ def _overlap(run: _Run, host: _Run) -> tuple[Array, Array]:
 
 
 def _table(t: Array, motions: Mapping[str, Array], truth_source: str, host: Array | None) -> Table:
-    """`motions` goes by id, which is empty for one target."""
+    """Build the table from the motions by track id. The id is empty if there is only one target."""
     planar = np.array(list(motions.values())).transpose(2, 0, 1).reshape(-1, 3)
     truth = np.stack([planar.real, planar.imag, np.zeros(planar.shape)], axis=1)
     stamps_ns = np.round(t * NANOSECONDS).astype(np.int64).repeat(len(motions))
     ids = None if "" in motions else list(motions) * len(t)
-    host_rows, frame = None, FIXED_FRAME if host is None else ALIGNED_FRAME
+    host_rows = None
+    frame = FIXED_FRAME if host is None else ALIGNED_FRAME
     if host is not None:
         no_turn = np.zeros(len(t))
         columns = [host[0].real, host[0].imag, no_turn, host[1].real, host[1].imag, no_turn]

@@ -23,23 +23,28 @@ _FIRST_OLD_YEAR = 69  # of two digits, as in POSIX
 
 
 def split_date(cell: str) -> tuple[str, int]:
-    """The text of a cell's date, and the ns from that day's start in UTC. Raises ValueError on a wrong time."""
+    """Return a cell's date as text, and the ns since that day began in UTC. A wrong time raises ValueError."""
     if not (clock := _CLOCK.search(cell)):
         return cell, 0
-    hours, minutes, seconds, fraction, half, sign, zone_hours, zone_minutes = clock.groups("")
+    hours, minutes, seconds, fraction, am_or_pm, sign, zone_hours, zone_minutes = clock.groups("")
     hour = int(hours)
-    if hour > (12 if half else 23):
+    if hour > (12 if am_or_pm else 23):
         raise ValueError(cell)
-    hour = hour % 12 + 12 * (half in "pP") if half else hour
-    zone = (int(zone_hours or 0) * 60 + int(zone_minutes or 0)) * (-1 if sign == "-" else 1)
+    if am_or_pm:
+        hour %= 12
+    if am_or_pm.lower() == "p":
+        hour += 12
+    zone = int(zone_hours or 0) * 60 + int(zone_minutes or 0)
+    if sign == "-":
+        zone = -zone
     whole = (hour * 60 + int(minutes) - zone) * 60 + int(seconds)
-    return f"{cell[: clock.start()]} {cell[clock.end() :]}".strip(), whole * NANOSECONDS + int(
-        fraction[:9].ljust(9, "0")
-    )
+    fraction_ns = int(fraction[:9].ljust(9, "0"))
+    date_text = f"{cell[: clock.start()]} {cell[clock.end() :]}".strip()
+    return date_text, whole * NANOSECONDS + fraction_ns
 
 
 def days_since_1970(text: str) -> dict[str, int]:
-    """The day that `text` is in each of the ORDERS that it allows. No text is day 0. Raises ValueError if none does."""
+    """Return the day of `text` in each of the ORDERS that fits, or raise ValueError. An empty text is day 0."""
     if not text:
         return dict.fromkeys(ORDERS, 0)
     days = {}
@@ -58,14 +63,17 @@ def _date(text: str, order: str) -> date:
         raise ValueError(text)
     if len(numbers) == 2:
         (word,) = (part for part in parts if part not in numbers)
-        (month,) = (str(place) for place, name in enumerate(_MONTHS, 1) if len(word) > 2 and name.startswith(word))
+        (month,) = (str(number) for number, name in enumerate(_MONTHS, 1) if len(word) > 2 and name.startswith(word))
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
     elif len(parts[0]) == 4:
         year, month, day = numbers
-    else:
+    elif order == "day":
         day, month, year = numbers
-        day, month = (day, month) if order == "day" else (month, day)
+    else:
+        month, day, year = numbers
     if len(year) not in (2, 4) or len(day) > 2 or len(month) > 2:
         raise ValueError(text)
-    century = 0 if len(year) == 4 else 2000 if int(year) < _FIRST_OLD_YEAR else 1900
+    century = 0
+    if len(year) == 2:
+        century = 2000 if int(year) < _FIRST_OLD_YEAR else 1900
     return date(century + int(year), int(month), int(day))

@@ -27,17 +27,17 @@ _ANGLE = {**units.ANGLE, "dege7": units.ANGLE["deg"] * 1e-7}
 
 
 def geodetic_axes(columns: Mapping[str, Column], is_chosen: bool) -> tuple[str, str] | None:
-    """Which of x and y hold the longitude and the latitude: by their names, or, if the user chose them, as angles."""
+    """Return the axes that hold longitude and latitude, known by their names or, if chosen, by their units."""
     if "y" not in columns or any(units.plain_unit(columns[axis].unit) in units.LENGTH for axis in "xy"):
         return None
     for east, north in (("x", "y"), ("y", "x")):
         if LONGITUDE.search(columns[east].name) and LATITUDE.search(columns[north].name):
             return east, north
-    return ("x", "y") if is_chosen and all(units.plain_unit(columns[own].unit) in _ANGLE for own in "xy") else None
+    return ("x", "y") if is_chosen and all(units.plain_unit(columns[axis].unit) in _ANGLE for axis in "xy") else None
 
 
 def to_local(sheet: Sheet, columns: Mapping[str, Column], axes: tuple[str, str], rows: Rows, is_chosen: bool) -> None:
-    """Replace the positions of `rows`, whose `axes` are still as the file has them."""
+    """Replace the longitude and latitude in `rows` by metres east and north of the first fix."""
     east, north = (columns[axis] for axis in axes)
     longitude, latitude = (
         rows.values[axis] * unit_factor(sheet, replace(columns[axis], unit=columns[axis].unit or "deg"), _ANGLE)
@@ -47,7 +47,8 @@ def to_local(sheet: Sheet, columns: Mapping[str, Column], axes: tuple[str, str],
     is_fix = np.isfinite(latitude) & np.isfinite(longitude)
     if not is_fix.any():
         raise sheet.error(f"has no row with both {north.title} and {east.title}; check the export")
-    longitude, latitude = np.where(is_fix, longitude, np.nan), np.where(is_fix, latitude, np.nan)
+    longitude = np.where(is_fix, longitude, np.nan)
+    latitude = np.where(is_fix, latitude, np.nan)
     # A fix with no height still has a place on the map.
     usual_height = np.median(height[np.isfinite(height)]) if np.isfinite(height).any() else 0.0
     points = _earth_centred(latitude, longitude, np.where(np.isfinite(height), height, usual_height))
@@ -71,17 +72,20 @@ def to_local(sheet: Sheet, columns: Mapping[str, Column], axes: tuple[str, str],
 def _refuse_unless_metres(
     sheet: Sheet, columns: Mapping[str, Column], axes: tuple[str, str], rows: Rows, is_chosen: bool
 ) -> None:
-    """For numbers that cannot be degrees. Cars' logs also write long and lat for longitudinal and lateral."""
+    """Refuse numbers that cannot be degrees, unless long and lat may mean longitudinal and lateral metres."""
     east, north = (columns[axis] for axis in axes)
     values = np.concatenate([rows.values[axis] for axis in axes])
     values = values[np.isfinite(values)]
     is_scaled = not (values % 1).any() and float(abs(values).max()) > 1e5
     if is_chosen and not is_scaled and not east.unit and "itude" not in east.name:
         return
-    unit, meaning = ("degE7", "in 1e-7 degrees, as PX4 and MAVLink write them") if is_scaled else ("m", "metres")
+    unit = "degE7" if is_scaled else "m"
+    meaning = "in 1e-7 degrees, as PX4 and MAVLink write them" if is_scaled else "metres"
     option = f"x={sheet.label(east)}[{unit}],y={sheet.label(north)}[{unit}]"
     if "z" in columns:
-        option += f",z={sheet.label(columns['z'])}" + "[mm]" * (is_scaled and not columns["z"].unit)
+        option += f",z={sheet.label(columns['z'])}"
+        if is_scaled and not columns["z"].unit:
+            option += "[mm]"
     problem = f"{north.title} and {east.title} are too large, or change too fast, for degrees"
     raise sheet.error(f"{problem}; if they are {meaning}, give --columns '{option}'")
 
@@ -95,7 +99,10 @@ def _usual_speed(points: Array, rows: Rows) -> float:
 
 
 def _earth_centred(latitude: Array, longitude: Array, height: Array) -> Array:
-    """(n, 3): ((N + h) cos φ cos λ, (N + h) cos φ sin λ, (N (1 − e²) + h) sin φ), with N = a / √(1 − e² sin² φ)."""
+    """Return the Earth-centred (ECEF) positions in m, with shape (n, 3).
+
+    They are ((N + h) cos φ cos λ, (N + h) cos φ sin λ, (N (1 − e²) + h) sin φ), with N = a / √(1 − e² sin² φ).
+    """
     eccentricity_squared = FLATTENING * (2 - FLATTENING)
     normal = SEMI_MAJOR_AXIS / np.sqrt(1 - eccentricity_squared * np.sin(latitude) ** 2)
     across = (normal + height) * np.cos(latitude)
@@ -104,7 +111,7 @@ def _earth_centred(latitude: Array, longitude: Array, height: Array) -> Array:
 
 
 def _local_axes(latitude: float, longitude: float) -> Array:
-    """East, north and up, as rows on the Earth-centred axes."""
+    """Return the directions east, north and up, as rows on the Earth-centred axes."""
     east = np.array([-np.sin(longitude), np.cos(longitude), 0])
     up = np.array([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)])
     return np.array([east, np.cross(up, east), up])

@@ -24,7 +24,7 @@ class Header(NamedTuple):
 
 
 def find_header(lines: list[str], is_known: IsKnown) -> Header | None:
-    """The line with the most known titles, or else the likeliest above the first row; None if all are blank."""
+    """Return the line with the most known titles, or else the likeliest above the rows; None if all are blank."""
     row_delimiter, row = _typical_row(lines)
     candidates = [
         Header(number, delimiter, titles)
@@ -34,21 +34,23 @@ def find_header(lines: list[str], is_known: IsKnown) -> Header | None:
         and not (row and is_comment(line) and _is_prose(titles, delimiter, row, row_delimiter))
     ]
 
-    def merit(header: Header) -> tuple[bool, bool, bool, int, int]:
+    def rank(header: Header) -> tuple[bool, bool, bool, int, int]:
         known = count_known(header.titles, is_known)
         # Any title splits at its spaces, so they count as the delimiter only when nothing else does.
         is_split = header.delimiter != " " and len(header.titles) > 1
         is_text = known >= 2 and not any(map(is_number, header.titles))
         return known >= 2, is_split, is_text, known, sum(map(bool, header.titles))
 
-    best = max(candidates, key=merit, default=None)
+    best = max(candidates, key=rank, default=None)
     if not row or (best and count_known(best.titles, is_known) >= 2):
         return best
     first_row = next((number for number, line in enumerate(lines, 1) if _is_like(line, row_delimiter, row)), 1)
-    above = [own for own in candidates if own.line < first_row and own.delimiter == row_delimiter]
-    above = [own for own in above if len(own.titles) >= len(row) and 2 * sum(map(bool, own.titles)) > len(row)]
-    above = [own for own in above if not is_units_row(own.titles)]
-    return max(above, key=merit, default=Header(first_row - 1, row_delimiter, []))
+    above = [header for header in candidates if header.line < first_row and header.delimiter == row_delimiter]
+    above = [
+        header for header in above if len(header.titles) >= len(row) and 2 * sum(map(bool, header.titles)) > len(row)
+    ]
+    above = [header for header in above if not is_units_row(header.titles)]
+    return max(above, key=rank, default=Header(first_row - 1, row_delimiter, []))
 
 
 def count_known(titles: list[str], is_known: IsKnown) -> int:
@@ -64,49 +66,52 @@ def is_comment(line: str) -> bool:
 
 
 def is_units_row(cells: list[str]) -> bool:
-    """Among several units, 1 is the unit of a ratio."""
+    """Return whether a row holds units. Among several units, 1 is the unit of a ratio."""
     units = sum(map(looks_like_unit, cells))
     return units > 0 and not any(is_number(cell) and (cell != "1" or units < 2) for cell in cells)
 
 
 def tidy(line: str, delimiter: str) -> str:
-    """`line` without the padding that the csv module would trip over."""
+    """Return `line` without the padding that the csv module would trip over."""
     if delimiter == " ":
         return line.strip().replace("\t", " ") + "\n"
     return re.sub(f'" +(?={re.escape(delimiter)}|$)', '"', line) if '" ' in line else line
 
 
 def split_titles(line: str, delimiter: str) -> list[str]:
-    """The cells of one line, less the mark that makes a header a comment."""
+    """Return the cells of one line, less the mark that makes a header a comment."""
     line = tidy(line.lstrip("#" + PADDING[2:]).replace("\0", ""), delimiter)
     return [cell.strip(PADDING) for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
 
 
 def _typical_row(lines: list[str]) -> tuple[str, list[str]]:
-    """The delimiter and the cells of one of the last rows with numbers; no cells if there is none."""
+    """Return the delimiter and the cells of one of the last rows with numbers; no cells if there is none."""
     last = ([line for line in lines if line.strip() and not is_comment(line)] or lines)[-5:]
     splits = [(delimiter, split_titles(line, delimiter)) for delimiter in DELIMITERS for line in reversed(last)]
     splits = [(delimiter, cells) for delimiter, cells in splits if len(cells) > 1 and any(map(is_number, cells))]
-    # A wrong delimiter finds fewer numbers, or leaves scraps between them.
-    delimiter, cells = max(
-        splits, key=lambda own: sum(2 if is_number(cell) else -bool(cell) for cell in own[1]), default=("", [])
-    )
-    return delimiter, cells[: max((place + 1 for place, cell in enumerate(cells) if cell), default=0)]
+    delimiter, cells = max(splits, key=lambda split: _split_score(split[1]), default=("", []))
+    width = max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
+    return delimiter, cells[:width]
+
+
+def _split_score(cells: list[str]) -> int:
+    """Score one way to split a row. A wrong delimiter finds fewer numbers, or leaves scraps of text between them."""
+    return sum(2 if is_number(cell) else -1 for cell in cells if cell)
 
 
 def _is_like(line: str, delimiter: str, row: list[str]) -> bool:
-    """Whether a line has numbers, or gaps for them, in most of the places where `row` has."""
+    """Return whether a line has numbers, or gaps for them, in most of the places where `row` has."""
     if is_comment(line) and is_number(row[0]):  # text there may be an id, which may start with a hash
         return False
-    places = [place for place, cell in enumerate(row) if is_number(cell)]
+    indices = [index for index, cell in enumerate(row) if is_number(cell)]
     cells = split_titles(line, delimiter)
-    found = [cells[place] for place in places if place < len(cells)]
+    found = [cells[index] for index in indices if index < len(cells)]
     fitting = sum(is_number(cell) or cell.lower() in MISSING for cell in found)
-    return any(map(is_number, found)) and len(found) >= min(2, len(places)) and 2 * fitting > len(found)
+    return any(map(is_number, found)) and len(found) >= min(2, len(indices)) and 2 * fitting > len(found)
 
 
 def _is_prose(titles: list[str], delimiter: str, row: list[str], row_delimiter: str) -> bool:
-    """Whether a comment, split in this way, does not fit the rows."""
+    """Return whether a comment, split in this way, does not fit the rows."""
     if delimiter == " " == row_delimiter or (delimiter, row_delimiter) == (" ", "\t"):
         return len(titles) != len(row)
     return delimiter != row_delimiter

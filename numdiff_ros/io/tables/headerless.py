@@ -1,4 +1,4 @@
-"""Knows the common tables that have no header by the shape of their rows."""
+"""Recognises the common tables that have no header by the shape of their rows."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ _UNIT_TOLERANCE = 0.02  # on the length of a quaternion that is written with two
 
 
 def headerless_layout(sheet: Sheet) -> Layout:
-    """The layout that the first rows have; one with no names if they have none that we know."""
+    """Return the layout that the first rows have; one with no names if they have none that we know."""
     rows = [cells[:-1] if not cells[-1] else cells for cells in sheet.sample]
     if not rows:
         return Layout(sheet.columns)
@@ -38,25 +38,30 @@ def headerless_layout(sheet: Sheet) -> Layout:
 
 
 def _topic_echo(sheet: Sheet, rows: list[list[str]]) -> Layout | None:
-    """`ros2 topic echo --csv` of a stamped type: seconds, nanoseconds, the frame, and then each field."""
+    """Recognise `ros2 topic echo --csv` of a stamped type: seconds, nanoseconds, the frame, and then each field."""
     if not all(len(row) > 3 and row[0].isdecimal() and row[1].isdecimal() and not is_number(row[2]) for row in rows):
         return None
-    seconds, nanoseconds = (max(float(row[place]) for row in rows) for place in (0, 1))
+    seconds, nanoseconds = (max(float(row[index]) for row in rows) for index in (0, 1))
     if not (_LEAST_NANOSECONDS <= nanoseconds < NANOSECONDS or (not nanoseconds and seconds >= NANOSECONDS)):
         return None
     widths = {len(row) for row in rows}
-    fold = _TRANSFORM_WIDTH * all(width % _TRANSFORM_WIDTH == 0 for width in widths)  # a TFMessage has several
-    width = fold or (min(widths) if len(widths) == 1 else 0)
+    cells_per_row = 0
+    if all(width % _TRANSFORM_WIDTH == 0 for width in widths):  # a TFMessage has several transforms in a line
+        cells_per_row = width = _TRANSFORM_WIDTH
+    else:
+        width = min(widths) if len(widths) == 1 else 0
     type_name, names = _ECHOED_TYPES.get(width, ("", ()))
     if type_name in ("TransformStamped", "Odometry") and any(is_number(row[3]) for row in rows):
-        names, fold = (), 0  # it has no child frame
-    columns = _named(sheet, ("t", "", "", *names))[: fold or None]
+        names = ()  # it has no child frame
+        cells_per_row = 0
+    columns = _named(sheet, ("t", "", "", *names))[: cells_per_row or None]
     columns[0] = replace(columns[0], unit="s", nanoseconds_index=1)
-    return Layout(columns, f"it is read as {type_name} from 'ros2 topic echo --csv'" * bool(names), fold=fold)
+    remark = f"it is read as {type_name} from 'ros2 topic echo --csv'" if names else ""
+    return Layout(columns, remark, cells_per_row=cells_per_row)
 
 
 def _kitti_labels(sheet: Sheet, rows: list[list[str]]) -> Layout | None:
-    """The frame, the id, the class, ten numbers on the box, its place, its yaw, and perhaps a score."""
+    """Recognise KITTI's labels: frame, id, class, ten numbers on the box, position, yaw, and perhaps a score."""
     if not all(
         len(row) in (17, 18) and row[0].isdecimal() and row[2][:1].isalpha() and _numbers(row[3:]) for row in rows
     ):
@@ -66,7 +71,7 @@ def _kitti_labels(sheet: Sheet, rows: list[list[str]]) -> Layout | None:
 
 
 def _poses(sheet: Sheet, rows: list[list[str]]) -> Layout | None:
-    """A time, a position and a quaternion, as TUM and EuRoC have them; or KITTI's 3 × 4 matrices."""
+    """Recognise a time, a position and a quaternion, as TUM and EuRoC have them; or KITTI's 3 × 4 matrices."""
     poses = [numbers for row in rows if (numbers := _numbers(row))]
     if 2 * len(poses) <= len(rows):
         return None
@@ -76,11 +81,9 @@ def _poses(sheet: Sheet, rows: list[list[str]]) -> Layout | None:
         return Layout(_named(sheet, names), "it is read as KITTI odometry poses", counts_rows=True)
     # A trajectory with no orientation has zeros there.
     if widths <= {8, 11, 17} and all(_is_unit(pose[4:8]) or (widths == {8} and not any(pose[4:8])) for pose in poses):
-        names = [
-            "t",
-            *_POSITION,
-            *(QUATERNION_ROLES if widths == {8} and sheet.delimiter != "," else ()),
-        ]  # EuRoC has w first
+        names = ["t", *_POSITION]
+        if widths == {8} and sheet.delimiter != ",":  # TUM's; EuRoC has w first
+            names += QUATERNION_ROLES
         return Layout(_named(sheet, names), "it is read as a TUM or EuRoC trajectory: the time, x, y and z")
     return None
 
@@ -91,10 +94,10 @@ def _named(sheet: Sheet, names: Sequence[str]) -> list[Column]:
 
 
 def _numbers(cells: list[str]) -> list[float]:
-    """All of them, or none."""
-    return (
-        [float(cell.replace(",", ".").replace("\u2212", "-")) for cell in cells] if all(map(is_number, cells)) else []
-    )
+    """Return the cells as numbers, or an empty list if any is not a number."""
+    if not all(map(is_number, cells)):
+        return []
+    return [float(cell.replace(",", ".").replace("\u2212", "-")) for cell in cells]
 
 
 def _is_unit(vector: list[float]) -> bool:

@@ -10,7 +10,7 @@ from numdiff_ros.io.tables.header import MISSING
 from numdiff_ros.io.tables.sheet import Column, Sheet
 from numdiff_ros.io.tables.units import plain_unit
 
-_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a little over one, or over a thousand
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a little over one, or over a thousand
 _WITH_MARK = re.compile(r"[-+]?(?:\d{1,3}(?:[.,]\d{3})+(?=[.,])|\d*)([.,])\d*(?:[eE][-+]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?\d{{1,3}}([{other} ']\d{{3}})+[{mark}]\d*") for mark, other in (".,", ",.")}
 _TYPOGRAPHY = str.maketrans("\u2212\u00a0\u202f\u2019", "-  '")
@@ -24,7 +24,7 @@ class Numbers:
         self._mark = self._find_mark(columns)
 
     def value(self, cell: str, column: Column, line: int) -> float:
-        """The number in a cell; NaN if the cell is empty or says that there is none."""
+        """Return the number in a cell; NaN if the cell is empty or says that there is none."""
         try:
             return float(self.plain(cell)) if cell else math.nan
         except ValueError:
@@ -35,7 +35,7 @@ class Numbers:
             raise self._sheet.error(problem, line) from None
 
     def plain(self, cell: str) -> str:
-        """`cell` as Python writes numbers. Raises ValueError if it has the wrong decimal mark."""
+        """Return `cell` as Python writes numbers. Raises ValueError if it has the wrong decimal mark."""
         if not cell.isascii():
             cell = cell.translate(_TYPOGRAPHY)
         if self._mark == "." and "," not in cell and " " not in cell and "'" not in cell:
@@ -47,32 +47,33 @@ class Numbers:
         return cell.replace(",", ".")
 
     def _find_mark(self, columns: Sequence[Column]) -> str:
-        doubtful = None
+        ambiguous = None
         for line, cells in self._sheet.body():
             if cells[0][:1] == "#" and len(cells) < len(self._sheet.columns):
                 continue  # a comment
-            for cell in (cells[own.index] for own in columns if own.index < len(cells)):
+            for cell in (cells[column.index] for column in columns if column.index < len(cells)):
                 if "." not in cell and "," not in cell:
                     continue
                 cell = cell.translate(_TYPOGRAPHY)
-                if _EITHER.fullmatch(cell):
+                if _AMBIGUOUS.fullmatch(cell):
                     if "," in cell or self._sheet.delimiter == ";":
-                        doubtful = doubtful or (cell, line)
+                        ambiguous = ambiguous or (cell, line)
                 elif (match := _WITH_MARK.fullmatch(cell)) and cell.count(match[1]) == 1:
                     return match[1]
-        if doubtful:
-            cell, line = doubtful
+        if ambiguous:
+            cell, line = ambiguous
             problem = f"{cell!r} may have decimals or thousands; save it with commas between cells and decimal points"
             raise self._sheet.error(problem, line)
         return "."
 
 
 def unit_factor(sheet: Sheet, column: Column, units: Mapping[str, float]) -> float:
-    """What turns a column into SI. One that names no unit is in SI already."""
+    """Return the factor that converts a column to SI. One that names no unit is in SI already."""
     unit = plain_unit(column.unit)
     if unit in ("", "-"):
         return 1.0
     if unit not in units:
-        known = ", ".join(reversed({factor: spelling for spelling, factor in reversed(list(units.items()))}.values()))
+        first_spellings = {factor: spelling for spelling, factor in reversed(list(units.items()))}
+        known = ", ".join(reversed(first_spellings.values()))
         raise sheet.error(f"the unit of {column.title} is {column.unit!r}; convert it to one of {known}")
     return units[unit]

@@ -12,7 +12,7 @@ import numpy as np
 from numdiff_ros.estimators.base import Array
 from numdiff_ros.io.recording import Wanted, Warn
 from numdiff_ros.io.tables import carsim, geodetic, units
-from numdiff_ros.io.tables.casting import Casting
+from numdiff_ros.io.tables.column_mapping import ColumnMapping
 from numdiff_ros.io.tables.headerless import headerless_layout
 from numdiff_ros.io.tables.layout import Layout
 from numdiff_ros.io.tables.motive import motive_layout
@@ -32,12 +32,12 @@ from numdiff_ros.io.tables.times import counts_frames
 from numdiff_ros.io.tables.vicon import position_section, vicon_layout
 from numdiff_ros.settings import AXES
 
-FEWEST_ROWS_TO_JUDGE = 20  # In fewer, a few twins or short tracks would look like a wrongly chosen column.
+FEWEST_ROWS_TO_JUDGE = 20  # In fewer, duplicate timestamps or short tracks would look like a wrong column.
 MOST_SHARED_TIMES = 0.25  # of one target's rows; two targets in one table share half
 
 
 def open_sheet(path: Path, mapping: Mapping[str, str], warn: Warn) -> Sheet:
-    """A table of any kind that we know, or of the user's own `mapping`."""
+    """Open a table of any known kind, or one that has the titles in the user's `mapping`."""
 
     @lru_cache(maxsize=MAX_COLUMNS)
     def is_known(title: str) -> bool:
@@ -48,7 +48,7 @@ def open_sheet(path: Path, mapping: Mapping[str, str], warn: Warn) -> Sheet:
 
 
 def read_table(sheet: Sheet, mapping: Mapping[str, str], wanted: Wanted, frame_rate: float | None = None) -> Table:
-    """The samples of a sheet. `mapping` gives the titles, by role, that differ from the usual ones."""
+    """Read the samples of a sheet. `mapping` gives the titles, by role, that differ from the usual ones."""
     layout = _layout(sheet, mapping)
     columns = _find_columns(sheet, layout, mapping, wanted, frame_rate is not None)
     has_host = {"host_x", "host_y", "host_yaw"} <= columns.keys()
@@ -75,12 +75,15 @@ def read_table(sheet: Sheet, mapping: Mapping[str, str], wanted: Wanted, frame_r
 
     truth_titles = [columns[role].title for role in TRUTH_ROLES if role in columns]
     has_ids = bool(layout.bodies or "track_id" in columns) and (wanted.filters_ids or not wanted.associate)
-    orientations, angular_axes = None, ""
+    orientations = None
+    angular_axes = ""
     if "qw" in columns:
-        orientations, angular_axes = stacked(QUATERNION_ROLES, np.nan), AXES
+        orientations = stacked(QUATERNION_ROLES, np.nan)
+        angular_axes = AXES
     elif "yaw" in columns:
-        half = np.where(np.isfinite(rows.values["yaw"]), rows.values["yaw"] / 2, np.nan)[order]
-        orientations, angular_axes = np.column_stack([0 * half, 0 * half, np.sin(half), np.cos(half)]), "z"
+        half_yaw = np.where(np.isfinite(rows.values["yaw"]), rows.values["yaw"] / 2, np.nan)[order]
+        orientations = np.column_stack([0 * half_yaw, 0 * half_yaw, np.sin(half_yaw), np.cos(half_yaw)])
+        angular_axes = "z"
     return Table(
         rows.stamps_ns[order],
         rows.received_ns[order],
@@ -99,51 +102,65 @@ def read_table(sheet: Sheet, mapping: Mapping[str, str], wanted: Wanted, frame_r
 
 
 def _layout(sheet: Sheet, mapping: Mapping[str, str]) -> Layout:
-    """A format's units, rate and ids still hold where the user chooses the position."""
+    """Recognise the format. Its units, rate and ids still hold where the user chooses the position."""
     layout = (motive_layout(sheet) or vicon_layout(sheet)) if sheet.has_header else headerless_layout(sheet)
     layout = layout or Layout(sheet.columns)
     return replace(layout, remark="", bodies={}) if "x" in mapping else layout
 
 
+def _optional_roles(mapping: Mapping[str, str], wanted: Wanted) -> list[str]:
+    """Return the roles to look for besides the time and the position."""
+    roles = ["t_received", "track_id"]
+    if wanted.truth:
+        roles += [*TRUTH_ROLES, "true_yaw"]
+    if wanted.scores:
+        roles.append("score")
+    if wanted.orientations:
+        is_yaw = mapping.get("yaw") and not any(map(mapping.get, QUATERNION_ROLES))
+        roles += ["yaw"] if is_yaw else ORIENTATION_ROLES
+    if wanted.host or wanted.host_topic:
+        roles += HOST_UNITS
+    return roles
+
+
 def _find_columns(
     sheet: Sheet, layout: Layout, mapping: Mapping[str, str], wanted: Wanted, has_rate: bool
 ) -> dict[str, Column]:
-    others = [] if layout.bodies else ["t_received", "track_id"]
-    if not layout.bodies:
-        others += (*TRUTH_ROLES, "true_yaw") if wanted.truth else ()
-        others += ["score"] * wanted.scores
-        if wanted.orientations:
-            is_yaw = mapping.get("yaw") and not any(map(mapping.get, QUATERNION_ROLES))
-            others += ["yaw"] if is_yaw else ORIENTATION_ROLES
-        others += HOST_UNITS if wanted.host or wanted.host_topic else ()
-    elif unused := [role for role in mapping if role != "t"]:
+    others = [] if layout.bodies else _optional_roles(mapping, wanted)
+    if layout.bodies and (unused := [role for role in mapping if role != "t"]):
         raise sheet.error(f"has a track for each body, so --columns {unused[0]} needs x too; or use id_filter and axes")
-    casting = Casting(sheet, layout.columns, mapping)
-    casting.add_chosen(["t", *AXES, *others])
+    mapper = ColumnMapping(sheet, layout.columns, mapping)
+    mapper.add_chosen(["t", *AXES, *others])
     if not layout.bodies:
-        casting.add_position(wanted.topic)
-    casting.add_time(has_rate)
-    casting.add_named(others)
-    needs_time = not layout.counts_rows and mapping.get("t") != ""
-    casting.require(["t"] * needs_time + ["x"] * (not layout.bodies))
-    if "t" not in casting.found and "track_id" in casting.found:
+        mapper.add_position(wanted.topic)
+    mapper.add_time(has_rate)
+    mapper.add_named(others)
+    required = []
+    if not layout.counts_rows and mapping.get("t") != "":
+        required.append("t")
+    if not layout.bodies:
+        required.append("x")
+    mapper.require(required)
+    if "t" not in mapper.found and "track_id" in mapper.found:
         raise sheet.error("has several targets, so its rows are not frames; name the frames with --columns t=NAME")
-    parts = [role for role in QUATERNION_ROLES if role in casting.found]
-    if wanted.orientations and (parts or "yaw" not in casting.found) and len(parts) < len(QUATERNION_ROLES):
+    parts = [role for role in QUATERNION_ROLES if role in mapper.found]
+    if wanted.orientations and (parts or "yaw" not in mapper.found) and len(parts) < len(QUATERNION_ROLES):
         raise sheet.error(
             "has no orientation for angular rates; name it with --columns qx=NAME,qy=NAME,qz=NAME,qw=NAME, or yaw=NAME"
         )
-    return casting.found
+    return mapper.found
 
 
 def _read_targets(
     sheet: Sheet, layout: Layout, columns: Mapping[str, Column], rate: float | None, is_chosen: bool
 ) -> Rows:
-    """A sample a row, in SI units."""
+    """Read one sample from each row, in SI units."""
     numeric = {role: column for role, column in columns.items() if role in NUMBER_UNITS}
     angles = geodetic.geodetic_axes(columns, is_chosen)
     factors = {
-        role: unit_factor(sheet, own, NUMBER_UNITS[role]) for role, own in numeric.items() if role not in (angles or ())
+        role: unit_factor(sheet, column, NUMBER_UNITS[role])
+        for role, column in numeric.items()
+        if role not in (angles or ())
     }
     rows = read_rows(sheet, layout, columns, numeric, rate)
     for role, factor in factors.items():
@@ -154,9 +171,9 @@ def _read_targets(
 
 
 def _read_bodies(sheet: Sheet, layout: Layout, columns: Mapping[str, Column], rate: float | None) -> Rows:
-    """A sample for each body that a row has seen, in metres."""
-    numeric = {own.number: own for body in layout.bodies.values() for own in body}
-    factors = [unit_factor(sheet, own, units.LENGTH) for own in numeric.values()]
+    """Read a sample for each body that has a position in a row, in metres."""
+    numeric = {column.number: column for body in layout.bodies.values() for column in body}
+    factors = [unit_factor(sheet, column, units.LENGTH) for column in numeric.values()]
     rows = read_rows(sheet, layout, columns, numeric, rate)
     positions = (np.column_stack(list(rows.values.values())) * factors).reshape(len(rows.tracks), -1, len(AXES))
     frames, bodies = np.nonzero(~np.isnan(positions).all(axis=2))

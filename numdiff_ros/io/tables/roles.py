@@ -45,7 +45,7 @@ _KNOWN_NAMES = {*ROLES, *(name for names in OTHER_NAMES.values() for name in nam
 
 
 def parse_mapping(options: Iterable[str]) -> dict[str, str]:
-    """The titles by role, from options such as "t=Zeit[ms],x=Ost"."""
+    """Return the titles by role, from options such as "t=Zeit[ms],x=Ost"."""
     mapping = {}
     for pair in (pair for option in options for pair in re.split(r",(?=\s*\w+\s*=)", option)):
         role, equals, title = (part.strip() for part in pair.partition("="))
@@ -56,8 +56,8 @@ def parse_mapping(options: Iterable[str]) -> dict[str, str]:
 
 
 def is_known_title(title: str, mapping: Mapping[str, str]) -> bool:
-    """Whether a cell could be the title of a column that we read."""
+    """Return whether a cell could be the title of a column that we read."""
     name = units.split_unit(title)[0]
-    is_mapped = any(own and name == units.split_unit(own)[0] for own in mapping.values())
+    is_mapped = any(chosen and name == units.split_unit(chosen)[0] for chosen in mapping.values())
     is_time = FRAME_NAME.fullmatch(name) or name.endswith(("stamp", "sec", "secs"))
     return name in _KNOWN_NAMES or is_mapped or axes.is_position_name(name) or bool(is_time)

@@ -22,7 +22,7 @@ PLOTJUGGLER_TIME = "__time"
 
 @dataclass
 class Rows:
-    """The n rows of a sheet, in the order of the file."""
+    """Holds the n rows of a sheet, in the order of the file."""
 
     names: list[str]  # of the tracks, by number
     tracks: Array  # (n,) numbers
@@ -34,32 +34,37 @@ class Rows:
 def read_rows(
     sheet: Sheet, layout: Layout, columns: Mapping[str, Column], numeric: Mapping[str, Column], rate: float | None
 ) -> Rows:
-    """The times and ids among `columns`, and the `numeric` columns. With no time, each row is a frame at `rate`."""
-    time, receipt, track = columns.get("t"), columns.get("t_received"), columns.get("track_id")
-    numbers = Numbers(sheet, [own for own in (time, *numeric.values()) if own])
+    """Read the times and ids in `columns`, and the `numeric` columns. With no time, each row is a frame at `rate`."""
+    time = columns.get("t")
+    receive_time = columns.get("t_received")
+    track = columns.get("track_id")
+    numbers = Numbers(sheet, [column for column in (time, *numeric.values()) if column])
     stamps = time and TimeColumn(sheet, "t", time, numbers, rate)
-    receipts = receipt and TimeColumn(sheet, "t_received", receipt, numbers)
+    receive_stamps = receive_time and TimeColumn(sheet, "t_received", receive_time, numbers)
     # PlotJuggler puts all topics on one time axis, so there an empty cell only means another topic's row.
-    own_cell = columns.get("x") if any(column.name == PLOTJUGGLER_TIME for column in sheet.columns) else None
+    required_column = columns.get("x") if any(column.name == PLOTJUGGLER_TIME for column in sheet.columns) else None
     track_numbers: dict[str, int] = {}
-    tracks, values, timeless = array("q"), array("d"), []
-    for line, cells in sheet.rows(ids_first=bool(track and not track.index), fold=layout.fold):
+    tracks = array("q")
+    values = array("d")
+    lines_without_time = []
+    for line, cells in sheet.rows(ids_first=bool(track and not track.index), cells_per_row=layout.cells_per_row):
         name = cells[track.index] if track else ""
-        if name == layout.ignored_id or (own_cell and not cells[own_cell.index]):
+        if name == layout.ignored_id or (required_column and not cells[required_column.index]):
             continue
         if time and cells[time.index].lower() in MISSING:
-            timeless.append(line)
+            lines_without_time.append(line)
             continue
         if stamps:
             stamps.add(cells, line)
-        if receipts:
-            receipts.add(cells, line)
+        if receive_stamps:
+            receive_stamps.add(cells, line)
         tracks.append(track_numbers.setdefault(name, len(track_numbers)))
         values.extend([numbers.value(cells[column.index], column, line) for column in numeric.values()])
     if not tracks:
         raise sheet.error("has no rows with a time below its header; check the export")
-    if timeless:
-        sheet.warn(f"{len(timeless)} rows have no time and are left out; the first is line {timeless[0]}")
+    if lines_without_time:
+        first = lines_without_time[0]
+        sheet.warn(f"{len(lines_without_time)} rows have no time and are left out; the first is line {first}")
     if hashed := next((name for name in track_numbers if name.startswith(("# ", "##"))), None):
         sheet.warn(f"{hashed[:40]!r} is read as an id, since a whole row follows it; if that is a comment, remove it")
     if stamps:
@@ -68,14 +73,14 @@ def read_rows(
         stamps_ns = np.round(np.arange(len(tracks)) * NANOSECONDS / rate).astype(np.int64)
     else:
         raise sheet.error("has no times, so each row is a frame; give --frame-rate HZ")
-    received_ns = receipts.nanoseconds(tracks) if receipts else stamps_ns
+    received_ns = receive_stamps.nanoseconds(tracks) if receive_stamps else stamps_ns
     stamps_ns = stamps_ns if stamps_ns.any() else received_ns  # a publisher that leaves its headers empty
     by_role = dict(zip(numeric, np.reshape(values, (len(tracks), -1)).T, strict=True))
     return Rows(list(track_numbers), np.array(tracks), stamps_ns, received_ns, by_role)
 
 
 def order_of_arrival(rows: Rows, warn: Warn) -> Array:
-    """The order of the file, unless that is plainly not the order in which the samples came."""
+    """Return the order of the file, unless that is plainly not the order in which the samples came."""
     by_track = np.argsort(rows.tracks, kind="stable")
     steps = np.diff(rows.stamps_ns[by_track])[np.diff(rows.tracks[by_track]) == 0]
     if np.count_nonzero(steps) > 1 and (steps <= 0).all():
@@ -85,5 +90,6 @@ def order_of_arrival(rows: Rows, warn: Warn) -> Array:
         return np.arange(len(rows.tracks))  # some track comes back after another, so they are not grouped
     # Each track's running latest time interleaves the tracks, and leaves a late sample late.
     # Ranks, lifted for each track above those of the one before, give all of those in one pass.
-    ranks, lift = np.unique(rows.received_ns, return_inverse=True)[1], rows.tracks * len(rows.tracks)
+    _, ranks = np.unique(rows.received_ns, return_inverse=True)
+    lift = rows.tracks * len(rows.tracks)
     return np.argsort(np.maximum.accumulate(ranks + lift) - lift, kind="stable")

@@ -28,12 +28,13 @@ MAX_LINE_LENGTH = 131_072  # characters; the csv module's own limit on a cell, a
 MAX_COLUMNS = 4096
 HEADER_SEARCH_LINES = 200
 _LATE_HEADER_CHARACTERS = 2_000_000  # looked through only to explain a refusal
+_LINE_COST = 20  # characters charged for each line, so that a file of empty lines ends that search too
 _SAMPLE_ROWS = 50
 
 
 @dataclass(frozen=True)
 class Column:
-    """A column of a sheet. `title` is as written, or else its number; `name` is in lower case, less the unit."""
+    """Describes a column. `title` is as written, or else its number; `name` is in lower case, less the unit."""
 
     index: int
     title: str
@@ -47,15 +48,18 @@ class Column:
 
 
 class Sheet:
-    """A table whose header, if it has one, is the early line in which `is_known` recognises the most titles."""
+    """Reads a table. Its header, if any, is the early line in which `is_known` recognises the most titles."""
 
     def __init__(self, path: Path, is_known: IsKnown, warn: Warn, part: tuple[int, int | None] = (0, None)) -> None:
         """`part` is the slice of the file's lines that holds the table."""
-        self.path, self.warn, self._is_known, self._part = path, warn, is_known, part
+        self.path = path
+        self.warn = warn
+        self._is_known = is_known
+        self._part = part
         self._encoding = detect_encoding(path)
         head = list(islice(self.lines(), HEADER_SEARCH_LINES))
         if (header := find_header(head, is_known)) is None:
-            raise self.headless_error("is empty; a header with t and x, and rows below it, are needed")
+            raise self.missing_titles_error("is empty; a header with t and x, and rows below it, are needed")
         self._header_line, self.delimiter, self._titles = header
         self.above = [split_titles(line, self.delimiter) for line in head[: max(header.line - 1, 0)]]
         self.sample = self._first_rows()
@@ -75,25 +79,28 @@ class Sheet:
         return self._encoding == LEGACY_ENCODING
 
     def sample_of(self, column: Column) -> list[str]:
-        """A column's cells in the first rows, where they are not empty."""
+        """Return a column's cells in the first rows, where they are not empty."""
         return [cells[column.index] for cells in self.sample if any(cells[column.index : column.index + 1])]
 
     def label(self, column: Column) -> str:
-        """What chooses a column, and no other, in --columns."""
-        is_clear = self.has_header and [own.name for own in self.columns].count(column.name) == 1
+        """Return the text that chooses this column, and no other, in --columns."""
+        is_clear = self.has_header and [other.name for other in self.columns].count(column.name) == 1
         return column.name if is_clear and column.name and not set(column.name) & set("'=[]()") else column.number
 
     def error(self, problem: str, line: int | None = None) -> NumdiffError:
-        """The error to raise for a fault of this file."""
-        return NumdiffError(f"{self.path}{f', line {line}' if line else ''}: {problem}")
+        """Return the error to raise for a fault of this file."""
+        where = f"{self.path}, line {line}" if line else self.path
+        return NumdiffError(f"{where}: {problem}")
 
-    def headless_error(self, problem: str) -> NumdiffError:
-        """The error for missing titles, which may only have come too late."""
+    def missing_titles_error(self, problem: str) -> NumdiffError:
+        """Return the error for missing titles, which may only have come too late."""
         budget = _LATE_HEADER_CHARACTERS
         for number, line in islice(enumerate(self.lines(), self._part[0] + 1), HEADER_SEARCH_LINES, None):
-            if (budget := budget - len(line) - 20) < 0:
+            budget -= len(line) + _LINE_COST
+            if budget < 0:
                 break
-            if any(count_known(split_titles(line, own), self._is_known) >= 2 for own in DELIMITERS if own in line):
+            splits = (split_titles(line, delimiter) for delimiter in DELIMITERS if delimiter in line)
+            if any(count_known(titles, self._is_known) >= 2 for titles in splits):
                 limit = f"the header must be within the first {HEADER_SEARCH_LINES} lines"
                 return self.error(f"{limit}, but seems to be here; remove the lines above it", number)
         return self.error(problem)
@@ -106,14 +113,17 @@ class Sheet:
                     raise self.error(f"is over the limit of {MAX_LINE_LENGTH} characters; export fewer columns", number)
                 yield line.rstrip("\x1a\0")  # the end-of-file mark of DOS, and the padding that a crash leaves
 
-    def rows(self, ids_first: bool = False, fold: int = 0) -> Iterator[tuple[int, list[str]]]:
-        """Each line number and its cells, one a column. Empty rows, comments and repeated headers are left out.
+    def rows(self, ids_first: bool = False, cells_per_row: int = 0) -> Iterator[tuple[int, list[str]]]:
+        """Yield each line number and its cells, one a column, without empty rows, comments or repeated headers.
 
-        With `ids_first`, a whole row that starts with # is no comment. With `fold`, a line is rows of that many cells.
+        With `ids_first`, a whole row that starts with # is not a comment.
+        With `cells_per_row`, each line is split into rows of that many cells.
         """
-        width, short_lines, hidden_lines = fold or len(self.columns), [], []
+        width = cells_per_row or len(self.columns)
+        short_lines = []
+        hidden_lines = []
         last_title = self._titles[-1] if self._titles else None
-        needed = max((own.index + 1 for own in self.columns[:width] if own.title), default=0)
+        needed = max((column.index + 1 for column in self.columns[:width] if column.title), default=0)
         for line, cells in self.body():
             if cells[0][:1] == "#" and _is_comment(cells):
                 if len(cells) < needed or not any(map(is_number, cells[1:])):
@@ -121,11 +131,12 @@ class Sheet:
                 if not ids_first:
                     hidden_lines.append(line)
                     continue
-            while fold and len(cells) > fold:
-                yield line, cells[:fold]
-                cells = cells[fold:]
+            while cells_per_row and len(cells) > cells_per_row:
+                yield line, cells[:cells_per_row]
+                cells = cells[cells_per_row:]
             if len(cells) != width:
-                short_lines += [line] * (len(cells) < needed)
+                if len(cells) < needed:
+                    short_lines.append(line)
                 cells = self._fitted(cells, width, line)
             if cells != self._units and not (cells[-1] == last_title and cells[1:] == self._titles[1:]):
                 yield line, cells
@@ -137,12 +148,12 @@ class Sheet:
     def _fitted(self, cells: list[str], width: int, line: int) -> list[str]:
         if any(cells[width:]):
             usual = "the header has" if self.has_header else "the first rows have"
-            cure = "with decimal commas, separate the cells with semicolons"
-            raise self.error(f"has {len(cells)} cells but {usual} {width}; {cure}", line)
+            advice = "with decimal commas, separate the cells with semicolons"
+            raise self.error(f"has {len(cells)} cells but {usual} {width}; {advice}", line)
         return _padded(cells, width)
 
     def body(self) -> Iterator[tuple[int, list[str]]]:
-        """Each line below the header that is not empty, as it is."""
+        """Yield the number and the cells of each line below the header that is not empty."""
         lines = (tidy(line, self.delimiter) for line in islice(self.lines(), self._header_line, None))
         reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True)
         line = before = self._part[0] + self._header_line
@@ -170,5 +181,5 @@ def _padded(cells: list[str], width: int) -> list[str]:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    """Of a line that starts with a hash. In `#2,0.1,5` that belongs to the first cell."""
+    """Return whether a line that starts with a hash is a comment. In `#2,0.1,5` the hash belongs to the first cell."""
     return cells[0][1:2] in " #" or not any(map(is_number, cells[1:]))

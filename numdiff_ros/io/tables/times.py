@@ -29,7 +29,7 @@ _GIVE_RATE = "give --frame-rate HZ"
 
 
 def counts_frames(column: Column) -> bool:
-    """Whether a column's title says that it holds frame numbers."""
+    """Return whether a column's title says that it holds frame numbers."""
     unit = plain_unit(column.unit)
     return unit in ("frame", "frames") or (bool(FRAME_NAME.fullmatch(column.name)) and unit not in TIME)
 
@@ -39,7 +39,11 @@ class TimeColumn:
 
     def __init__(self, sheet: Sheet, role: str, column: Column, numbers: Numbers, rate: float | None = None) -> None:
         """With a `rate` in Hz, the column counts frames."""
-        self._sheet, self._role, self._column, self._numbers, self._rate = sheet, role, column, numbers, rate
+        self._sheet = sheet
+        self._role = role
+        self._column = column
+        self._numbers = numbers
+        self._rate = rate
         self._billionths: list[int] = []  # of the column's unit; a float would round an epoch stamp
         self._last_cell: str | None = None
         self._dates: list[tuple[str, dict[str, int]]] = []  # each new date, with its day in each order
@@ -58,15 +62,16 @@ class TimeColumn:
         self._last_cell = cell
 
     def nanoseconds(self, tracks: Sequence[int]) -> Array:
-        """Every time that was added. `tracks` numbers the track of each."""
+        """Return every time that was added, in ns. `tracks` numbers the track of each."""
         billionths = self._with_days() if self._dates else self._billionths
         values = np.array(billionths, float) / NANOSECONDS
-        unit = self._seconds_a_unit(values, tracks)
+        unit = self._seconds_per_unit(values, tracks)
         if abs(values).max() * unit > LARGEST_TIME:
-            cure = self._cure(_usual_step(values, tracks))
-            raise self._sheet.error(f"{self._column.title} reaches {abs(values).max():.3g}, too far off; {cure}")
-        above, below = unit.as_integer_ratio()
-        return np.fromiter(((own * above + below // 2) // below for own in billionths), np.int64, len(billionths))
+            advice = self._unit_advice(_usual_step(values, tracks))
+            raise self._sheet.error(f"{self._column.title} reaches {abs(values).max():.3g}, too far off; {advice}")
+        numerator, denominator = unit.as_integer_ratio()
+        rounded = ((value * numerator + denominator // 2) // denominator for value in billionths)
+        return np.fromiter(rounded, np.int64, len(billionths))
 
     def _number(self, cell: str) -> int | None:
         try:
@@ -76,7 +81,8 @@ class TimeColumn:
             return None
 
     def _joined(self, seconds: str, nanoseconds: str, line: int) -> int:
-        whole, part = self._number(seconds), self._number(nanoseconds)
+        whole = self._number(seconds)
+        part = self._number(nanoseconds)
         if whole is None or part is None or whole % NANOSECONDS or not 0 <= part < NANOSECONDS**2:
             stamp = f"{seconds[:40]!r} s and {nanoseconds[:40]!r} ns"
             raise self._sheet.error(f"the stamp is {stamp}; write two whole numbers, the second below 1e9", line)
@@ -93,12 +99,12 @@ class TimeColumn:
                 self._dates.append((text, dates.days_since_1970(text)))
                 self._first_rows.append(len(self._billionths))
         except ValueError:
-            cure = "write numbers throughout, or dates like 2024-01-31T12:00:00.05"
-            raise self._sheet.error(f"{self._column.title} is {cell[:40]!r}; {cure}", line) from None
+            advice = "write numbers throughout, or dates like 2024-01-31T12:00:00.05"
+            raise self._sheet.error(f"{self._column.title} is {cell[:40]!r}; {advice}", line) from None
         return clock_ns
 
     def _with_days(self) -> list[int]:
-        """Whether day or month comes first need not be known, as long as it changes no interval."""
+        """Add the dates to the times of day. The order of day and month matters only if it changes an interval."""
         orders = [order for order in dates.ORDERS if all(order in days for _, days in self._dates)]
         readings = np.array([[days[order] for _, days in self._dates] for order in orders])
         first, last = self._dates[0][0], self._dates[-1][0]
@@ -110,7 +116,7 @@ class TimeColumn:
         days = readings[0].repeat(np.diff([*self._first_rows, len(self._billionths)])).tolist()
         return [day * dates.DAY_NS + clock_ns for day, clock_ns in zip(days, self._billionths, strict=True)]
 
-    def _seconds_a_unit(self, values: Array, tracks: Sequence[int]) -> Fraction:
+    def _seconds_per_unit(self, values: Array, tracks: Sequence[int]) -> Fraction:
         is_whole = not self._dates and not (values % 1).any()
         if self._rate:
             if not is_whole:
@@ -129,27 +135,28 @@ class TimeColumn:
                 if unit != "s":
                     self._sheet.warn(f"{title} is read as {unit} since 1970")
                 return unit
-        cure = self._cure(step) + f", or if it counts frames, {_GIVE_RATE}" * (is_whole and self._role == "t")
+        advice = self._unit_advice(step)
+        if is_whole and self._role == "t":
+            advice += f", or if it counts frames, {_GIVE_RATE}"
         may_count = is_whole and (not self._sheet.has_header or _COUNTER_NAME.search(self._column.name))
         if step > LONGEST_PLAIN_STEP or (step and may_count):
-            raise self._sheet.error(f"{title} steps by {step:g}, which may not be seconds; {cure}")
+            raise self._sheet.error(f"{title} steps by {step:g}, which may not be seconds; {advice}")
         if 0 < step < SHORTEST_INTERVAL_NS / NANOSECONDS:  # a spreadsheet's dates count days
             raise self._sheet.error(f"{title} steps by only {step:g}; save it in seconds, or as ISO dates")
         if step >= 1:
-            self._sheet.warn(f"{title} steps by {step:g} and is read as seconds; to be sure, {cure}")
+            self._sheet.warn(f"{title} steps by {step:g} and is read as seconds; to be sure, {advice}")
         return "s"
 
-    def _cure(self, step: float) -> str:
-        """Suggests the largest unit in which the step is a tracker's."""
+    def _unit_advice(self, step: float) -> str:
+        """Suggest the largest unit in which the step is plausible for a tracker."""
         unit = next((unit for unit in _UNITS if step * TIME[unit] <= LONGEST_PLAIN_STEP), _UNITS[-1])
         option = f"--columns '{self._role}={self._sheet.label(self._column)}[{unit}]'"
-        return f"give its unit (s, ms, us or ns), as in {option}" + (
-            f" for {1 / (step * TIME[unit]):.4g} Hz" if step else ""
-        )
+        rate = f" for {1 / (step * TIME[unit]):.4g} Hz" if step else ""
+        return f"give its unit (s, ms, us or ns), as in {option}{rate}"
 
 
 def _usual_step(values: Array, tracks: Sequence[int]) -> float:
-    """The upper quartile of the intervals within a track, which twins do not move; 0 if no track has two times."""
+    """Return the upper quartile of the non-zero intervals within the tracks, or 0 if there are none."""
     order = np.lexsort((values, np.asarray(tracks)))
     steps = np.diff(values[order])[np.diff(np.asarray(tracks)[order]) == 0]
     return float(np.percentile(steps[steps > 0], 75)) if steps.any() else 0.0

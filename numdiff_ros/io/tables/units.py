@@ -51,9 +51,11 @@ _REWRITES = (
 
 
 def plain_unit(unit: str) -> str:
-    """`unit` as the tables above spell it."""
+    """Return `unit` as the tables above spell it."""
     unit = unicodedata.normalize("NFKC", unit).lower().strip()
-    for pattern, replacement in _REWRITES if not unit.isalpha() else ():
+    if unit.isalpha():
+        return unit
+    for pattern, replacement in _REWRITES:
         unit = re.sub(pattern, replacement, unit)
     return unit
 
@@ -63,9 +65,10 @@ def looks_like_unit(cell: str) -> bool:
 
 
 def split_unit(title: str) -> tuple[str, str]:
-    """The name and the unit of `x [m]`, `x (m)`, `x/m` or `x_m`. The name is in lower case, with _ between words."""
+    """Split `x [m]`, `x (m)`, `x/m` or `x_m` into a name, in lower case with _ between words, and a unit."""
     title = unicodedata.normalize("NFKC", title).strip()
-    name, unit = title, ""
+    name = title
+    unit = ""
     if bracketed := re.fullmatch(r"(.*?\S)\s*[\[(]([^\[\]()]*)[\])]", title):
         name, unit = bracketed.groups()
     elif (suffixed := re.fullmatch(r"(.+?)(?: in |[_ /]+)([^_ ]+)", title)) and looks_like_unit(suffixed[2]):
