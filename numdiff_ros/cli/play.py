@@ -77,5 +77,5 @@ def _play(player: Player, recorder: Recorder | None, stop: threading.Event, argu
         count += player.play(arguments.speed)
     player.finish()
     if recorder:
-        recorder.wait_for_quiet(stop)
+        recorder.wait_for_answers(count, stop)
     print(f"{arguments.input}: played {count} scans on {player.topic}", file=sys.stderr)
