@@ -16,7 +16,7 @@ RECORDINGS = Path(__file__).resolve().parents[2] / "shared"
 
 @pytest.fixture(scope="session")
 def shared():
-    """Other people's recordings. Their licences keep them out of this repository."""
+    """Give the folder of third-party recordings, whose licences keep them out of this repository."""
     if not (RECORDINGS / "bags").is_dir():
         pytest.skip("the third-party recordings are not beside this checkout")
     return RECORDINGS
@@ -29,7 +29,7 @@ def notes():
 
 @pytest.fixture
 def read(tmp_path, notes):
-    """Reads text or bytes as a table, with any --columns. What the reader says goes to `notes`."""
+    """Give a function that reads text or bytes as a table, with any --columns. Its warnings go to `notes`."""
 
     def read(content, *columns, frame_rate=None, **wanted):
         path = tmp_path / "in.csv"

@@ -5,7 +5,7 @@ import sys
 from xml.etree import ElementTree
 
 import pytest
-from support.installing import ROOT, assert_estimates, install, needs_pip, output_of
+from support.installing import ROOT, TIME_LIMIT, assert_estimates, install, needs_pip, output_of
 
 from numdiff_ros.estimators.robust import has_kernel
 
@@ -21,6 +21,7 @@ def test_the_version_names_the_kernel_unless_numpy_is_asked_for(tmp_path):
 
 
 @needs_pip
+@pytest.mark.timeout(TIME_LIMIT)
 def test_with_no_compiler_pip_installs_the_numpy_version(tmp_path):
     numdiff = install(tmp_path, CC=str(tmp_path / "no-compiler"))
     assert output_of(*numdiff, "--version", cwd=tmp_path) == f"numdiff {RELEASE} (kernel: NumPy)\n"

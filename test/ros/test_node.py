@@ -1,6 +1,7 @@
 """The installed node as a process: its outputs, lifecycle, parameters and exit."""
 
 import signal
+import time
 
 import numpy as np
 import pytest
@@ -9,11 +10,10 @@ from geometry_msgs.msg import AccelWithCovarianceStamped, PointStamped, TwistWit
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 from nav_msgs.msg import Odometry
-from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
-from rclpy.parameter import Parameter
+from rcl_interfaces.srv import DescribeParameters, GetParameters
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
-from support.harness import measured, send, stamp_of
+from support.harness import LONG_TIMEOUT, measured, send, stamp_of
 from support.streams import PERIOD, START, closing, run
 from visualization_msgs.msg import MarkerArray
 
@@ -26,7 +26,7 @@ from numdiff_ros.settings import SETTINGS
 
 @pytest.mark.parametrize("trigger", ["timer", "message"])
 def test_a_best_effort_publisher_gets_every_output_with_the_offline_numbers(peer, trigger):
-    peer.start_node(trigger=trigger)
+    peer.start_node(trigger=trigger, timeout=LONG_TIMEOUT)
     publisher = peer.publisher(PointStamped, "position")
     tracks = peer.listen(TrackStateArray, "position/tracks")
     twists = peer.listen(TwistWithCovarianceStamped, "position/twist")
@@ -35,29 +35,32 @@ def test_a_best_effort_publisher_gets_every_output_with_the_offline_numbers(peer
     markers = peer.listen(MarkerArray, "position/markers")
     peer.handshake(publisher, tracks, twists, accels, odometries, markers)
     send(peer, publisher, closing(), interval=0.015)
-    peer.wait(lambda: tracks and tracks[-1].tracks[0].status == TrackState.LOST, "the track to be lost")
+    last = closing()[-1].stamp_ns
+    peer.wait_for_stamp(tracks, last)
+    answered = len(tracks)
+    peer.wait(lambda: len(tracks) > answered + 3, "the track to coast")
+    assert peer.set_parameter("timeout", 1.0).successful
+    peer.wait(lambda: tracks[-1].tracks[0].status == TrackState.LOST, "the track to be lost")
+    peer.wait(lambda: twists[-1].twist.covariance[0] == TrackState.UNKNOWN_VARIANCE, "the twist to become unknown")
+    peer.wait(lambda: len(markers[-1].markers) == 1, "the markers to be deleted")
     status, values = peer.diagnostics()
 
     offline = run(closing())
-    live = [own.tracks[0] for own in measured(tracks)]
-    assert [stamp_of(own) for own in live] == [own.stamp_ns for own in closing()]
-    np.testing.assert_allclose([own.velocity.x for own in live], offline.vx, rtol=1e-9)
+    live = [message.tracks[0] for message in measured(tracks)]
+    assert [stamp_of(track) for track in live] == [scan.stamp_ns for scan in closing()]
+    np.testing.assert_allclose([track.velocity.x for track in live], offline.vx, rtol=1e-9)
     np.testing.assert_allclose(live[-1].covariance, offline.steps[-1].rows.covariance.ravel(), rtol=1e-9)
     assert live[-1].time_to_collision == pytest.approx((31 - 3**0.5) / 20, abs=0.05)
-    last = stamp_of(live[-1])
-    twist, accel, odometry = (
-        next(own for own in kind if stamp_of(own) == last) for kind in (twists, accels, odometries)
-    )
+    twist, accel, odometry = (peer.wait_for_stamp(messages, last) for messages in (twists, accels, odometries))
     assert twist.header.frame_id == "sensor"
     assert twist.twist.twist.linear == odometry.twist.twist.linear == live[-1].velocity
     assert accel.accel.accel.linear == live[-1].acceleration
     assert twist.twist.covariance[0] == live[-1].covariance[30]
 
-    ending = [own.tracks[0] for own in tracks if stamp_of(own) > last]
-    assert [own.status for own in ending] == [TrackState.COASTING] * (len(ending) - 1) + [TrackState.LOST]
+    ending = [message.tracks[0] for message in tracks if stamp_of(message) > last]
+    assert [track.status for track in ending] == [TrackState.COASTING] * (len(ending) - 1) + [TrackState.LOST]
     assert len(ending) > 3
-    assert twists[-1].twist.covariance[0] == TrackState.UNKNOWN_VARIANCE
-    assert len(markers[-1].markers) == 1 < len(markers[0].markers)
+    assert len(markers[0].markers) > 1
     assert status.level == DiagnosticStatus.ERROR
     assert set(RULES) < set(values)
     assert min(int(values[rule]) for rule in ("silence", "track_lost", "foreign_clock")) >= 1
@@ -77,7 +80,7 @@ def test_it_speaks_only_while_active_and_reset_forgets(peer):
     def change(transition):
         return peer.call(ChangeState, "differentiator/change_state", transition=Transition(id=transition)).success
 
-    peer.start_node(autostart="false", input_type="geometry_msgs/PointStamped", timeout=60)
+    peer.start_node(autostart="false", input_type="geometry_msgs/PointStamped", timeout=LONG_TIMEOUT)
     assert peer.call(GetState, "differentiator/get_state").current_state.label == "unconfigured"
     for _ in range(2):
         assert change(Transition.TRANSITION_CONFIGURE)
@@ -93,21 +96,18 @@ def test_it_speaks_only_while_active_and_reset_forgets(peer):
         peer.pause(0.1)
         tracks.clear()
         send(peer, publisher, closing(30))
+        peer.synchronise()
         assert not tracks
         assert change(Transition.TRANSITION_CLEANUP)
     assert change(Transition.TRANSITION_UNCONFIGURED_SHUTDOWN)
 
 
 def test_parameters_are_described_checked_and_read_as_people_write_them(peer, tmp_path):
-    def change(name, value):
-        request = [Parameter(name, value=value).to_parameter_msg()]
-        return peer.call(SetParameters, "differentiator/set_parameters", parameters=request).results[0]
-
     file = tmp_path / "settings.yaml"
     file.write_text(
         "/**:\n  ros__parameters:\n    rate: 30\n    aie.velocity.r_d: '1e-5'\n    y.kalman.jerk_density: 1e-5\n"
     )
-    peer.start_node("--params-file", file)
+    peer.start_node("--params-file", file, timeout=LONG_TIMEOUT)
     names = ["rate", "aie.velocity.r_d", "y.kalman.jerk_density"]
     values = peer.call(GetParameters, "differentiator/get_parameters", names=names).values
     assert [value.double_value for value in values] == [30.0, 1e-5, 1e-5]
@@ -120,17 +120,19 @@ def test_parameters_are_described_checked_and_read_as_people_write_them(peer, tm
         if setting.kind in (int, float) and not setting.is_list:
             # A detector's scores have any scale, so min_score alone has no range.
             assert bool(descriptor.integer_range or descriptor.floating_point_range) == (setting.name != "min_score")
-    assert "read-only" in change("method", "kalman").reason
-    assert "from 0 to 10" in change("lead_time", -1).reason
-    assert not change("lead_time", "soon").successful
+    assert "read-only" in peer.set_parameter("method", "kalman").reason
+    assert "from 0 to 10" in peer.set_parameter("lead_time", -1).reason
+    assert not peer.set_parameter("lead_time", "soon").successful
 
     publisher = peer.publisher(PointStamped, "position")
     tracks = peer.listen(TrackStateArray, "position/tracks")
     peer.handshake(publisher, tracks)
-    assert change("lead_time", 1).successful
+    assert peer.set_parameter("lead_time", 1).successful
+    began = time.monotonic()
     send(peer, publisher, closing(100), interval=0.002)
-    peer.wait(lambda: START + 119 * PERIOD in map(stamp_of, tracks), "the last estimate, one second ahead")
-    assert len(measured(tracks)) < 60  # at the set rate, not the input's
+    peer.wait_for_stamp(tracks, START + 119 * PERIOD)  # the last estimate, one second ahead
+    ticks = 30 * (time.monotonic() - began)
+    assert len(measured(tracks)) < ticks + 5  # at the set rate, not the input's
 
 
 @pytest.mark.parametrize(
@@ -145,20 +147,21 @@ def test_parameters_are_described_checked_and_read_as_people_write_them(peer, tm
 )
 def test_a_bad_setting_is_refused_in_one_line(peer, argument, cause):
     node = peer.start_node("-p", argument)
-    assert node.popen.wait(30) == 2
+    assert node.wait() == 2
     assert cause in node.output
     assert len(node.output.splitlines()) == 1
 
 
 def test_the_shipped_paper_settings_apply_to_a_renamed_node_in_a_namespace(peer):
-    peer.start_node("-r", "__node:=renamed", "--params-file", resource_folder("config") / "paper_carsim.yaml")
+    file = resource_folder("config") / "paper_carsim.yaml"
+    peer.start_node("-r", "__node:=renamed", "--params-file", file, timeout=LONG_TIMEOUT)
     publisher = peer.publisher(PointStamped, "position")
     tracks = peer.listen(TrackStateArray, "position/tracks")
     peer.handshake(publisher, tracks, node="renamed")
     send(peer, publisher, closing())
     peer.wait(lambda: len(measured(tracks)) == 120, "every estimate")
     expected = run(closing(), **read_parameter_file("paper_carsim")).vx
-    np.testing.assert_allclose([own.tracks[0].velocity.x for own in measured(tracks)], expected, rtol=1e-6)
+    np.testing.assert_allclose([message.tracks[0].velocity.x for message in measured(tracks)], expected, rtol=1e-6)
 
 
 def test_an_input_of_the_wrong_type_is_named_and_the_other_inputs_go_on(peer):
@@ -166,6 +169,5 @@ def test_an_input_of_the_wrong_type_is_named_and_the_other_inputs_go_on(peer):
     peer.node.create_publisher(String, "chatter", 1)
     publisher = peer.publisher(PointStamped, "position")
     peer.handshake(publisher, peer.listen(TrackStateArray, "position/tracks"))
-    status, _ = peer.diagnostics("chatter")
+    status, _ = peer.diagnostics("chatter", saying="std_msgs/msg/String is not an input type")
     assert status.level == DiagnosticStatus.ERROR
-    assert "std_msgs/msg/String is not an input type" in status.message

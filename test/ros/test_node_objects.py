@@ -8,15 +8,13 @@ pytest.importorskip("rosbags")
 from geometry_msgs.msg import PoseStamped, TwistWithCovarianceStamped
 from support.bag_files import write_ros2
 from support.drives import SLOW, ns
-from support.harness import stamp_of
+from support.harness import LONG_TIMEOUT, stamp_of
 from support.object_bags import TYPES, VELOCITY, motion, records
 from support.replaying import numdiff, read_bag
 from support.streams import PERIOD, START
 
 from numdiff_ros.io.messages.fields import set_header
 from numdiff_ros.io.messages.inputs import POSE_ARRAY
-
-pytestmark = pytest.mark.timeout(900)  # the first may have to build the interfaces
 
 
 @pytest.mark.usefixtures("interfaces")
@@ -32,10 +30,10 @@ def test_each_type_gives_the_offline_numbers(peer, tmp_path, type_name):
 
     def last_message(folder):
         suffix = "/tracks" if type_name == POSE_ARRAY else "/objects"
-        (messages,) = (own for topic, own in read_bag(tmp_path / folder).items() if topic.endswith(suffix))
-        message = next(own for own in messages if stamp_of(own) == ns(SLOW[-1]))
+        (messages,) = (messages for topic, messages in read_bag(tmp_path / folder).items() if topic.endswith(suffix))
+        message = next(message for message in messages if stamp_of(message) == ns(SLOW[-1]))
         if type_name == POSE_ARRAY:
-            message.tracks = [own for own in message.tracks if own.status == own.TRACKING]
+            message.tracks = [track for track in message.tracks if track.status == track.TRACKING]
         return message
 
     live, offline = last_message("live"), last_message("offline")
@@ -52,13 +50,12 @@ def test_a_pose_gives_its_angular_velocity(peer):
         message.pose.orientation.z, message.pose.orientation.w = np.sin(0.05 * k).item(), np.cos(0.05 * k).item()
         return message
 
-    peer.start_node(input_type="PoseStamped", input_reliability="reliable", timeout=60)
+    peer.start_node(input_type="PoseStamped", input_reliability="reliable", timeout=LONG_TIMEOUT)
     publisher = peer.publisher(PoseStamped, "position", reliable=True)
     twists = peer.listen(TwistWithCovarianceStamped, "position/twist")
     peer.handshake(publisher, twists, probe=pose)
     for k in range(80):
         publisher.publish(pose(k))
-    peer.wait(lambda: START + 79 * PERIOD in map(stamp_of, twists), "the last twist")
-    last = next(own.twist for own in twists if stamp_of(own) == START + 79 * PERIOD)
+    last = peer.wait_for_stamp(twists, START + 79 * PERIOD).twist
     assert last.twist.angular.z == pytest.approx(2, abs=0.01)
     assert 0 < last.covariance[35] < 0.01

@@ -10,13 +10,14 @@ from rclpy.serialization import deserialize_message
 from rosbags.rosbag2 import Reader
 from rosgraph_msgs.msg import Clock
 from support.bag_files import points, write_ros1, write_ros2
-from support.harness import needs_ros2_launch, stamp_of
+from support.harness import LONG_TIMEOUT, needs_ros2_launch, stamp_of
 from support.replaying import estimate, numdiff, read_bag
 from visualization_msgs.msg import MarkerArray
 
 from numdiff_ros.io.bags.types import blank_message
 from numdiff_ros.io.messages.fields import set_header
 from numdiff_ros.io.messages.inputs import read_scan
+from numdiff_ros.msg import TrackStateArray
 from numdiff_ros.ros.runtime import message_class
 
 
@@ -25,8 +26,12 @@ def finish(peer, process, status=0):
     assert process.popen.returncode == status
 
 
+def time_of(tick):
+    return tick.clock.sec * 10**9 + tick.clock.nanosec
+
+
 def assert_equals_offline(recorded, offline):
-    """Every sample is there, with the same numbers. The node may add estimates of its own while it coasts."""
+    """Assert that every sample is there, with the same numbers. The node may add others while it coasts."""
     live = {
         (round(stamp_of(track) / 1e9, 6), track.id): track
         for topic, messages in read_bag(recorded).items()
@@ -35,9 +40,9 @@ def assert_equals_offline(recorded, offline):
         for track in message.tracks
     }
     tracks = [live[key] for key in zip(offline["t"].round(6), offline["track_id"], strict=True)]
-    assert [own.velocity.x for own in tracks] == pytest.approx(offline["vx"], abs=1e-9)
-    assert [own.acceleration.y for own in tracks] == pytest.approx(offline["ay"], abs=1e-9)
-    assert [own.covariance[3 * 9 + 3] for own in tracks] == pytest.approx(offline["var_vx"], rel=1e-9)
+    assert [track.velocity.x for track in tracks] == pytest.approx(offline["vx"], abs=1e-9)
+    assert [track.acceleration.y for track in tracks] == pytest.approx(offline["ay"], abs=1e-9)
+    assert [track.covariance[3 * 9 + 3] for track in tracks] == pytest.approx(offline["var_vx"], rel=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -57,17 +62,34 @@ def test_a_scenario_bag_through_the_live_node_equals_the_offline_result(peer, tm
     assert_equals_offline(tmp_path / "live", estimate(tmp_path / "bag", tmp_path, *options))
 
 
+def test_the_recorder_waits_for_a_node_that_is_held_up(peer, tmp_path):
+    bag = write_ros2(tmp_path / "bag", points(40))
+    node = peer.start_node(use_sim_time=True, input_reliability="reliable", timeout=LONG_TIMEOUT)
+    tracks = peer.listen(TrackStateArray, "position/tracks")
+    peer.synchronise()
+    player = peer.start("numdiff", "play", bag, "--speed", 5, "--record", tmp_path / "live")
+    peer.wait(lambda: tracks, "the first estimate")
+    with node.suspended():
+        peer.pause(4)  # longer than the rest of the play, and the player's wait for acknowledgements
+    finish(peer, player)
+    assert_equals_offline(tmp_path / "live", estimate(bag, tmp_path))
+
+
 def test_a_table_loops_with_the_clock_until_it_is_interrupted(peer, tmp_path):
     (tmp_path / "in.csv").write_text("t,x\n0,5\n0.5,6\n1.5,7\n")
     player = peer.start("numdiff", "play", tmp_path / "in.csv", "--loop", "--speed", 5, "--topic", "target")
     clock = peer.listen(Clock, "/clock")
     peer.wait(lambda: len(clock) > 10, "the clock")
-    assert {own.clock.sec * 10**9 + own.clock.nanosec for own in clock} == {1}  # it stands until someone listens
+    assert set(map(time_of, clock)) == {1}  # it stands until someone listens
     heard = peer.listen(PointStamped, "target")
     peer.wait(lambda: len(heard) >= 6, "two rounds")
+    peer.wait(lambda: any(0.6e9 < time_of(tick) < 1.4e9 for tick in clock), "the clock to run between two samples")
     assert player.stop() == 0
-    assert [(stamp_of(own), own.point.x) for own in heard[:6]] == [(1, 5), (500_000_000, 6), (1_500_000_000, 7)] * 2
-    assert any(0.6 < own.clock.sec + own.clock.nanosec / 1e9 < 1.4 for own in clock)
+    assert [(stamp_of(message), message.point.x) for message in heard[:6]] == [
+        (1, 5),
+        (500_000_000, 6),
+        (1_500_000_000, 7),
+    ] * 2
 
 
 def test_a_ros1_bag_is_published_in_its_own_type_to_its_last_message(peer, tmp_path):
@@ -75,7 +97,7 @@ def test_a_ros1_bag_is_published_in_its_own_type_to_its_last_message(peer, tmp_p
     heard = peer.listen(PointStamped, "position")
     finish(peer, player)
     peer.wait(lambda: len(heard) == 200, "every message")
-    assert [own.point.x for own in heard] == [*range(200)]
+    assert [message.point.x for message in heard] == [*range(200)]
 
 
 def test_markers_keep_their_own_headers(peer, tmp_path):
@@ -99,8 +121,8 @@ def test_rclpy_deserialises_every_topic_of_an_output_bag(tmp_path, output):
     assert numdiff("estimate", source, "-o", tmp_path / output) == 0
     with Reader(tmp_path / output) as reader:
         last = {
-            own.topic: deserialize_message(bytes(data), message_class(own.msgtype))
-            for own, _, data in reader.messages()
+            connection.topic: deserialize_message(bytes(data), message_class(connection.msgtype))
+            for connection, _, data in reader.messages()
         }
     speeds = [
         last["/target/tracks"].tracks[0].velocity.x,
@@ -115,7 +137,6 @@ def test_rclpy_deserialises_every_topic_of_an_output_bag(tmp_path, output):
 @needs_ros2_launch
 def test_the_launch_file_plays_records_and_ends(peer, tmp_path):
     bag = write_ros2(tmp_path / "my bag", points(40))
-    command = ["ros2", "launch", "numdiff_ros", "replay.launch.py", f"namespace:={peer.namespace}"]
-    finish(peer, peer.run(*command, f"bag:={bag}", f"record:={tmp_path / 'live'}"))
+    finish(peer, peer.launch("replay", f"bag:={bag}", f"record:={tmp_path / 'live'}"))
     assert_equals_offline(tmp_path / "live", estimate(bag, tmp_path))
-    finish(peer, peer.run(*command, "bag:=absent"), status=1)
+    finish(peer, peer.launch("replay", "bag:=absent"), status=1)

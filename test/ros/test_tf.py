@@ -23,7 +23,7 @@ from numdiff_ros.io.recording import HostOdometry
 from numdiff_ros.msg import TrackStateArray
 from numdiff_ros.sensing.samples import Scan, Transforms
 
-pytestmark = [pytest.mark.usefixtures("interfaces"), pytest.mark.timeout(600)]  # the first may have to build them
+pytestmark = pytest.mark.usefixtures("interfaces")
 STACKS = re.findall(r"```yaml\n(.*?)```", (Path(__file__).parents[2] / "docs" / "stacks.md").read_text("utf-8"), re.S)
 BROADCASTER = """
 import rclpy, rclpy.qos
@@ -79,13 +79,14 @@ def test_a_documented_stack_gives_the_offline_numbers_and_the_true_time(peer, tm
     peer.wait(lambda: player.has_ended, "the end of the replay")
     live = read_bag(tmp_path / "live")
     tracks, collisions = (
-        {stamp_of(own): own for own in live[f"{peer.namespace}/position/{name}"]} for name in ("tracks", "collisions")
+        {stamp_of(message): message for message in live[f"{peer.namespace}/position/{name}"]}
+        for name in ("tracks", "collisions")
     )
     offline = estimate(bag, tmp_path, "--params-file", file, "--collisions", "-p", "timeout:=60")
     states = [tracks[ns(t)].tracks[0] for t in SLOW]
-    assert [own.velocity.x for own in states] == pytest.approx(offline["vx"], abs=1e-9)
+    assert [state.velocity.x for state in states] == pytest.approx(offline["vx"], abs=1e-9)
     assert [collisions[ns(t)].collisions[0].probability for t in SLOW] == offline["probability"].tolist()
-    assert max(np.hypot(own.velocity.x, own.velocity.y) for own in states[15:]) < 0.4
+    assert max(np.hypot(state.velocity.x, state.velocity.y) for state in states[15:]) < 0.4
     assert states[-1].time_to_collision == pytest.approx(LEFT - (6 + front) / SPEED, abs=0.03)
     assert offline["probability"][-1] > 0.9
     assert node.output.count("relative to 'base_link'") == 1
@@ -98,18 +99,19 @@ def test_a_tracker_in_map_with_odometry_in_odom(peer, tmp_path):
         use_sim_time=True, input_reliability="reliable", ego_odometry_topic="odom", timeout=60, ego_timeout=10
     )
     tracks = peer.listen(TrackStateArray, "position/tracks")
+    peer.synchronise()
     peer.start("numdiff", "play", bag, "--speed", 2, "--odometry-topic", "odom")
-    peer.wait(lambda: ns(SLOW[-1]) in map(stamp_of, tracks), "the last estimate")
-    (last,) = next(own for own in tracks if stamp_of(own) == ns(SLOW[-1])).tracks
+    (last,) = peer.wait_for_stamp(tracks, ns(SLOW[-1])).tracks
     assert (last.header.frame_id, last.velocity.x) == ("odom", pytest.approx(0, abs=0.2))
     assert last.time_to_collision == pytest.approx(LEFT - 2 / SPEED, abs=0.05)
 
 
 def test_a_static_link_that_was_sent_before_the_node_began_is_used_and_a_missing_one_is_named(peer):
     broadcaster = peer.run(sys.executable, "-c", BROADCASTER)
-    peer.wait(lambda: "sent" in broadcaster.output, "the broadcaster")
+    peer.wait_for_log(broadcaster, "sent")
     node = peer.start_node(fixed_frame="world", base_frame="world")
-    publisher, tracks = peer.publisher(PointStamped, "position"), peer.listen(TrackStateArray, "position/tracks")
+    publisher = peer.publisher(PointStamped, "position")
+    tracks = peer.listen(TrackStateArray, "position/tracks")
     peer.handshake(publisher, tracks)
     stamps = iter(range(ns(10), ns(1000), 10**8))
 
@@ -127,5 +129,15 @@ def test_a_static_link_that_was_sent_before_the_node_began_is_used_and_a_missing
 def test_tf_is_not_read_unless_a_setting_needs_it(peer):
     peer.start_node()
     peer.publisher(PointStamped, "position")
-    topics = dict(peer.node.get_subscriber_names_and_types_by_node("differentiator", peer.namespace))
-    assert list(topics) == [f"{peer.namespace}/position"]
+
+    def subscribed_topics():
+        if ("differentiator", peer.namespace) not in peer.node.get_node_names_and_namespaces():
+            return []
+        return [
+            topic for topic, _ in peer.node.get_subscriber_names_and_types_by_node("differentiator", peer.namespace)
+        ]
+
+    # The graph learns whose a subscription is later than DDS matches it. The node would subscribe to TF first.
+    position = f"{peer.namespace}/position"
+    peer.wait(lambda: position in subscribed_topics(), "the node's subscriptions in the graph")
+    assert subscribed_topics() == [position]

@@ -107,18 +107,19 @@ def test_a_bad_file_names_its_fault(tmp_path, text, cause):
 
 
 def read_sections(folder, sections, node=""):
-    """The settings and the warnings from a file of (nodes, parameters)."""
-    (folder / "my.yaml").write_text("".join(f"{nodes}:\n  ros__parameters: {{{own}}}\n" for nodes, own in sections))
+    """Return the settings and the warnings from a file of (nodes, parameters)."""
+    text = "".join(f"{nodes}:\n  ros__parameters: {{{parameters}}}\n" for nodes, parameters in sections)
+    (folder / "my.yaml").write_text(text)
     warnings = []
     return read_parameter_file(folder / "my.yaml", warnings.append, node), "\n".join(warnings)
 
 
 @pytest.mark.parametrize("node", ["", "/car/differentiator"])
 @pytest.mark.parametrize(
-    "own", ["/car/differentiator", "car/differentiator", "/**/differentiator", "/*/differentiator"]
+    "section", ["/car/differentiator", "car/differentiator", "/**/differentiator", "/*/differentiator"]
 )
-def test_the_later_section_wins_whichever_is_the_more_special(tmp_path, own, node):
-    sections = [("/**", "rate: 1"), (own, "rate: 2"), ("/**/planner", "gain: 3, rate: 3")]
+def test_the_later_section_wins_whichever_is_the_more_special(tmp_path, section, node):
+    sections = [("/**", "rate: 1"), (section, "rate: 2"), ("/**/planner", "gain: 3, rate: 3")]
     assert read_sections(tmp_path, sections, node) == ({"rate": 2}, "")
     assert read_sections(tmp_path, sections[::-1], node) == ({"rate": 1}, "")
 
@@ -167,7 +168,8 @@ def documented_row(setting):
     default = list(setting.default) if setting.is_list else setting.default
     shown = f"{default:g}" if isinstance(default, float) else str(default).replace("'", "") or '""'
     shown = shown.lower() if setting.kind is bool else shown
-    return f"| `{setting.name}`{' (live)' * setting.live} | `{shown}` | {setting.allowed} | {setting.description} |"
+    live = " (live)" if setting.live else ""
+    return f"| `{setting.name}`{live} | `{shown}` | {setting.allowed} | {setting.description} |"
 
 
 def test_the_parameters_page_is_in_step_with_the_settings():

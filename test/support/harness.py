@@ -103,11 +103,11 @@ class Process:
         finally:
             self.popen.send_signal(signal.SIGCONT)
 
-    def stop(self, number=signal.SIGINT):
-        """Send a signal, and return the exit status."""
+    def stop(self, number=signal.SIGINT, patience=PATIENCE):
+        """Send a signal, and return the exit status. A process that outlasts `patience` seconds is killed."""
         self.popen.send_signal(number)
         try:
-            return self.wait()
+            return self.popen.wait(patience)
         except subprocess.TimeoutExpired:
             os.killpg(self.popen.pid, signal.SIGKILL)
             return self.popen.wait()
@@ -130,7 +130,7 @@ class Peer:
 
     def __exit__(self, *_):
         for process in self._processes:
-            process.stop()
+            process.stop(patience=15)  # nothing is asserted of this end
             print(process.output)
         self._executor.shutdown()
         self.node.destroy_node()

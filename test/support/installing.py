@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
+TIME_LIMIT = 600  # s for one command; it only ends a hang, however busy the machine is
 needs_pip = pytest.mark.skipif(
     not all(map(importlib.util.find_spec, ("pip", "setuptools", "wheel"))),
     reason="this needs pip, setuptools and wheel",
@@ -17,21 +18,23 @@ needs_pip = pytest.mark.skipif(
 
 
 def install(folder, **variables):
-    """Returns the words that start the installed `numdiff`."""
+    """Install into `folder`, and return the command that starts the installed `numdiff`."""
     source, site = folder / "source", folder / "site"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "install", "log", "*.egg-info"))
     make_sdist = f"from setuptools import build_meta; build_meta.build_sdist({str(folder)!r})"
-    subprocess.run([sys.executable, "-c", make_sdist], check=True, timeout=60, cwd=source, stdout=subprocess.DEVNULL)
+    subprocess.run(
+        [sys.executable, "-c", make_sdist], check=True, timeout=TIME_LIMIT, cwd=source, stdout=subprocess.DEVNULL
+    )
     shutil.rmtree(source)
     pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-index", "--no-build-isolation"]
     command = [*pip, "--no-cache-dir", "--target", site, *folder.glob("*.tar.gz")]
-    subprocess.run(command, check=True, timeout=150, cwd=folder, env=os.environ | variables)
+    subprocess.run(command, check=True, timeout=TIME_LIMIT, cwd=folder, env=os.environ | variables)
     path = os.pathsep.join([str(site), os.environ.get("PYTHONPATH", "")])
     return ["env", f"PYTHONPATH={path}", site / "bin" / "numdiff"]
 
 
 def output_of(*words, cwd):
-    return subprocess.run(words, check=True, timeout=60, cwd=cwd, stdout=subprocess.PIPE, text=True).stdout
+    return subprocess.run(words, check=True, timeout=TIME_LIMIT, cwd=cwd, stdout=subprocess.PIPE, text=True).stdout
 
 
 def assert_estimates(numdiff, folder):

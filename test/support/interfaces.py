@@ -1,5 +1,6 @@
 """The interface packages that ROS 2's wheels lack. Such a package is only a wire layout, so they are built here."""
 
+import fcntl
 import hashlib
 import importlib.util
 import os
@@ -32,27 +33,29 @@ ament_package()
 
 
 def environment_with_interfaces(cache):
-    """What to add to a process's environment. The build is kept in `cache`, for this Python environment alone."""
-    packages = [
-        own for own in dict.fromkeys(name.split("/")[0] for name in LAYOUTS) if not importlib.util.find_spec(own)
-    ]
+    """Return the variables to add to a process's environment. The build is kept in `cache`, for this Python alone."""
+    all_packages = dict.fromkeys(name.split("/")[0] for name in LAYOUTS)
+    packages = [package for package in all_packages if not importlib.util.find_spec(package)]
     if not packages:
         return {}
     key = f"{sys.prefix}{LAYOUTS}{PACKAGE_XML}{CMAKE_LISTS}{packages}"
     root = cache / f"interfaces_{hashlib.sha256(key.encode()).hexdigest()[:12]}"
     install = root / "install"
-    for package in packages:
-        if not (root / package / "done").exists():
-            build(package, root / package, install)
+    root.mkdir(exist_ok=True)
+    with (root / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # another test run may be building the same packages
+        for package in packages:
+            if not (root / package / "done").exists():
+                build(package, root / package, install)
     modules = next(install.rglob(f"{packages[0]}/__init__.py")).parents[1]
     added = {"PYTHONPATH": modules, "LD_LIBRARY_PATH": install / "lib"}
-    return {name: os.pathsep.join(filter(None, [os.environ.get(name), str(own)])) for name, own in added.items()}
+    return {name: os.pathsep.join(filter(None, [os.environ.get(name), str(path)])) for name, path in added.items()}
 
 
 def build(package, folder, install):
     files = {
-        f"{name.split('/', 1)[1]}.msg": "\n".join(own) + "\n"
-        for name, own in LAYOUTS.items()
+        f"{name.split('/', 1)[1]}.msg": "\n".join(fields) + "\n"
+        for name, fields in LAYOUTS.items()
         if name.startswith(package)
     }
     needs = " ".join(sorted(set(re.findall(r"(\w+)/", "".join(files.values())))))
