@@ -10,7 +10,7 @@ from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from std_msgs.msg import Bool
 from support.brake_trials import true_brake_time
-from support.harness import PATIENCE, executable, stamp_of
+from support.harness import LONG_TIMEOUT, PATIENCE, executable, stamp_of
 
 from numdiff_ros.evaluation.scenarios import START_NS
 from numdiff_ros.msg import TrackStateArray
@@ -23,12 +23,14 @@ def column(path, name):
 
 def test_real_radar_tracks_come_out_right_and_as_offline(peer, shared, tmp_path):
     radar = shared / "scoreboard" / "data" / "comma2k19_radar.csv"
-    subprocess.run([executable("numdiff"), "estimate", radar, "-o", tmp_path / "out.csv"], check=True, timeout=PATIENCE)
+    # At this speed, a third of a second in which the machine is busy would outlast the default timeout.
+    command = [executable("numdiff"), "estimate", radar, "-o", tmp_path / "out.csv", "-p", f"timeout:={LONG_TIMEOUT}"]
+    subprocess.run(command, check=True, timeout=PATIENCE)
     reference = column(radar, "vx")
     offline = column(tmp_path / "out.csv", "vx")
 
     # Each of its rows has a time of its own, so a message; the queue lets the node fall behind a fast player.
-    peer.start_node(use_sim_time="true", input_reliability="reliable", queue_size=len(reference))
+    peer.start_node(use_sim_time="true", input_reliability="reliable", queue_size=len(reference), timeout=LONG_TIMEOUT)
     tracks = peer.listen(TrackStateArray, "position/tracks")
     peer.synchronise()
     peer.start("numdiff", "play", radar, "--speed", "3")
