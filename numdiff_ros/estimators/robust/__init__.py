@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import functools
 import os
 from collections.abc import Mapping
 from importlib.util import find_spec
 from typing import Any
 
 from numdiff_ros.estimators.base import Estimator
-from numdiff_ros.estimators.robust.model import Model
-from numdiff_ros.estimators.robust.presets import PRESETS, Preset
+from numdiff_ros.estimators.robust.model import shared_model
+from numdiff_ros.estimators.robust.presets import PRESETS
 
 
 def has_kernel() -> bool:
@@ -29,7 +28,8 @@ def kernel_name() -> str:
 
 def create(settings: Mapping[str, Any]) -> Estimator:
     """The quickest version that there is."""
-    model, estimates_input = _model(PRESETS[settings["preset"]]), settings["robust.input_estimator"]
+    model = shared_model(PRESETS[settings["preset"]])
+    estimates_input = settings["robust.input_estimator"]
     if has_kernel():
         from numdiff_ros.estimators.robust.compiled import CompiledRobust
 
@@ -37,8 +37,3 @@ def create(settings: Mapping[str, Any]) -> Estimator:
     from numdiff_ros.estimators.robust.reference.estimator import ReferenceRobust
 
     return ReferenceRobust(model, estimates_input)
-
-
-@functools.cache
-def _model(preset: Preset) -> Model:
-    return Model(preset)

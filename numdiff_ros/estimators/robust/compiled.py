@@ -26,9 +26,19 @@ class CompiledRobust(Estimator[KernelState]):
     """Hands the model to the kernel once, and arrays to it with each call."""
 
     def __init__(self, model: Model, estimates_input: bool, variant: str = VARIANTS[-1]) -> None:
+        self._model = model
+        self._estimates_input = estimates_input
         kinds = len(model.preset.kinds)
         self._kernel = _kernel.Kernel(kernel_constants(model), kinds, estimates_input, VARIANTS.index(variant))
         self._habits = slice(_kernel.FIRST_HABIT, _kernel.FIRST_HABIT + _OWN_HABITS + kinds)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle without the kernel and its variant, since the processor that loads it may have other instructions."""
+        return type(self), (self._model, self._estimates_input)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> CompiledRobust:
+        """Return this estimator, which never changes. A copied state thus keeps its variant, and so its rounding."""
+        return self
 
     def start(self, position: Array, variance: Array | None, velocity: Array) -> KernelState:
         return self.start_with_prior(None, position, variance, velocity)

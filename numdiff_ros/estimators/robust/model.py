@@ -6,7 +6,8 @@ There are M motions and K kinds of error.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import functools
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,11 +69,26 @@ class Model:
         switching, _ = _discretise(_switching_rates(motions))
         self.table = Matrices(switching, *_discretise(drifts, densities), _input_effect(preset.driven))
 
+        # All estimators of one preset share their model, so none may write to it.
+        for values in (*vars(self).values(), *self.table):
+            if isinstance(values, np.ndarray):
+                values.flags.writeable = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle and copy as the preset alone, from which the tables follow."""
+        return shared_model, (self.preset,)
+
     def over(self, intervals: Array) -> Matrices:
         """The matrices for (n,) intervals in seconds."""
         below = np.minimum(np.searchsorted(self.intervals, intervals, "right"), len(self.intervals) - 1) - 1
         share = np.minimum((intervals - self.intervals[below]) / (self.intervals[below + 1] - self.intervals[below]), 1)
         return Matrices(*(part[below] + (share * (part[below + 1] - part[below]).T).T for part in self.table))
+
+
+@functools.cache
+def shared_model(preset: Preset) -> Model:
+    """Return the model of `preset`, which is built once in a process."""
+    return Model(preset)
 
 
 def _shares(weights: list[float]) -> Array:
