@@ -14,46 +14,58 @@ FIXED = {
         "largest_acceleration",
         "coefficient_limits",
         "coefficient_memory",
-        "pace",
-        "birth_acceleration",
+        "squared_bandwidth",
+        "start_braking_sigma",
         "noise_variance",
     ),
-    *("start_velocity_sigma", "smallest_variance", "habit_memory", "plausible_hint", "largest_hint_change"),
-    *("smallest_quantum", "quantum_growth", "far", "still_far", "disturbance", "jump_time", "diverging_time"),
-    *("smallest_jump", "averaging_time", "averaged_samples", "largest_score", "largest_correlation"),
+    *(
+        "start_velocity_sigma",
+        "smallest_variance",
+        "parameter_memory",
+        "largest_reported_ratio",
+        "largest_reported_change",
+    ),
+    *("smallest_quantum", "quantum_growth", "far", "run_gate_sigmas", "disturbance", "jump_time", "diverging_time"),
+    *("smallest_jump", "averaging_time", "averaged_samples", "largest_normalised_residual", "largest_correlation"),
     *(
         "too_fast_correlation",
         "too_fast_span",
-        "missed_share",
-        "slowest_missed_speed",
+        "unmodelled_speed_factor",
+        "slowest_unmodelled_speed",
         "largest_phase_squared",
         "rounding_margin",
     ),
-    *("outlier_density", "coasting_jerk_density", "quiet_consistency", "grid_fading"),
+    *("outlier_density", "coasting_jerk_density", "quiet_consistency", "quantisation_decay"),
 }
 # These only set a scale, or belong to a term that is switched off.
-IDLE = {"motions.0.prior", "kinds.0.prior", "kinds.0.white_ratio", "kinds.0.bias_time", "kinds.4.bias_time"}
-IDLE |= {f"motions.{index}.dynamics.jerk_time" for index in (0, 1, 5, 7)}
-SHARES = {"trend_rate", "burst_rate", "burst_chance", "outlier_chance", "outlier_firmness", "firmness"}
+IDLE = {
+    "motion_modes.0.prior",
+    "noise_modes.0.prior",
+    "noise_modes.0.white_ratio",
+    "noise_modes.0.bias_time",
+    "noise_modes.4.bias_time",
+}
+IDLE |= {f"motion_modes.{index}.dynamics.jerk_time" for index in (0, 1, 5, 7)}
+SHARES = {"trend_rate", "burst_rate", "burst_probability", "outlier_probability", "outlier_shrinkage", "shrinkage"}
 LARGEST_SHARE = 0.97
 OFF = 1e-9
 # What switches each rule off.
 SWITCHES = {
-    **{f"kind {index}": {f"kinds.{index}.prior": OFF} for index in range(1, 5)},
+    **{f"kind {index}": {f"noise_modes.{index}.prior": OFF} for index in range(1, 5)},
     **{
         f"motion {index}": {
-            f"motions.{index}.{name}": OFF for name in ("prior", "entry_rate", "rise_rate", "least_rate")
+            f"motion_modes.{index}.{name}": OFF for name in ("prior", "entry_rate", "rise_rate", "least_rate")
         }
         for index in range(1, 8)
     },
-    "learning the shares of the kinds": {f"kinds.{index}.firmness": 1.0 for index in range(5)},
-    "learning the share of outliers": {"constants.outlier_firmness": 1.0},
+    "learning the shares of the kinds": {f"noise_modes.{index}.shrinkage": 1.0 for index in range(5)},
+    "learning the share of outliers": {"constants.outlier_shrinkage": 1.0},
     "the limit on acceleration": {"constants.implausible_rate": OFF},
-    "doubting slides under noise": {"constants.clear_noise": 1 / OFF},
+    "doubting slides under noise": {"constants.low_noise_variance": 1 / OFF},
     "forgetting noise that has changed": {"constants.trend_forgetting": OFF},
-    "bursts of outliers": {"constants.burst_chance": OFF},
-    "the bends of the first samples": {"constants.bend_allowance": 1 / OFF},
-    "widening for correlated residuals": {"constants.correlation_widening": OFF},
+    "bursts of outliers": {"constants.burst_probability": OFF},
+    "the bends of the first samples": {"constants.roughness_tolerance": 1 / OFF},
+    "widening for correlated residuals": {"constants.correlation_inflation": OFF},
     "the input estimator": {"constants.residual_weight": OFF},
     **{f"the grid's {name}": {f"constants.grid_{name}": OFF} for name in ("floor", "white", "onset")},
 }

@@ -84,7 +84,7 @@ def test_a_copied_differentiator_continues_exactly_and_independently(settings):
 
 def test_the_model_that_copies_share_is_read_only():
     model = copy.deepcopy(Model(ROAD))
-    for values in (model.motion_prior, *model.table):
+    for values in (model.motion_mode_prior, *model.table):
         with pytest.raises(ValueError, match="read-only"):
             values[0] = 0
 

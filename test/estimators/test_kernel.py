@@ -110,7 +110,7 @@ def test_both_versions_agree_over_births_and_losses(compiled, seed):
         ({"interval": float("nan")}, "negative or NaN"),
         ({"interval": np.ones(4)[::2]}, "contiguous"),
         ({"interval": np.ones(2, np.float32)}, "intervals must hold float64"),
-        ({"variance": np.ones((2, 1))}, "hints has the wrong shape"),
+        ({"variance": np.ones((2, 1))}, "variances has the wrong shape"),
     ],
 )
 def test_the_kernel_refuses_what_does_not_fit_and_changes_nothing(compiled, changes, cause):
@@ -130,9 +130,11 @@ def test_the_kernel_refuses_a_state_that_it_has_not_started(compiled):
         estimator.step(compiled.KernelState(blank), 0.1, np.ones(1), None)
 
 
-@pytest.mark.parametrize(("name", "shape"), [("motion_prior", 7), ("margin", 9), ("knots", (3, 3)), ("far", 2)])
+@pytest.mark.parametrize(
+    ("name", "shape"), [("motion_mode_prior", 7), ("inflation", 9), ("knots", (3, 3)), ("gate_sigmas", 2)]
+)
 def test_the_kernel_refuses_a_constant_of_the_wrong_shape(compiled, name, shape):
     model = MODELS["road"]
     constants = compiled.kernel_constants(model) | {name: np.ones(shape)}
     with pytest.raises(ValueError, match=f"{name} has the wrong shape"):
-        compiled._kernel.Kernel(constants, len(model.preset.kinds), True, 0)
+        compiled._kernel.Kernel(constants, len(model.preset.noise_modes), True, 0)

@@ -9,8 +9,8 @@ from numdiff_ros.estimators import create_estimator
 from numdiff_ros.estimators.robust.model import Model
 from numdiff_ros.estimators.robust.presets import PRESETS, ROAD
 from numdiff_ros.estimators.robust.reference.estimator import ReferenceRobust
-from numdiff_ros.estimators.robust.reference.fit import Fit
-from numdiff_ros.estimators.robust.reference.noise import Habits
+from numdiff_ros.estimators.robust.reference.noise import NoiseParameters
+from numdiff_ros.estimators.robust.reference.whiteness import Whiteness
 from numdiff_ros.settings import Settings
 
 INTERVALS = [2e-4, 0.0137, 0.2, 0.9]
@@ -31,7 +31,7 @@ def drift(dynamics, theta=(0, 0)):
 def test_transition_and_noise_match_the_continuous_model(interval):
     matrices = Model(ROAD).over(np.array([interval]))
     nodes, weights = np.polynomial.legendre.leggauss(30)
-    for index, motion in enumerate(ROAD.motions):
+    for index, motion in enumerate(ROAD.motion_modes):
         own = drift(motion.dynamics or ROAD.driven)
         np.testing.assert_allclose(matrices.transition[0, index], expm(own * interval), rtol=0.01, atol=1e-3 * interval)
         responses = np.array([expm(own * interval * (1 + node) / 2) for node in nodes])
@@ -50,8 +50,8 @@ def test_the_input_enters_as_feedback():
 @pytest.mark.parametrize("preset", PRESETS)
 def test_switching_is_a_probability_for_any_interval(preset):
     model, intervals = Model(PRESETS[preset]), np.array([0.0, *INTERVALS, 3600.0])
-    habits = Habits.start_with_prior(model, np.full((len(intervals), 1), np.nan))
-    for switching in (model.over(intervals).switching, habits.switching(model, intervals)):
+    sensor = NoiseParameters.from_prior(model, np.full((len(intervals), 1), np.nan))
+    for switching in (model.over(intervals).switching, sensor.switching(model, intervals)):
         assert switching.min() >= 0
         np.testing.assert_allclose(switching.sum(axis=2), 1)
 
@@ -88,7 +88,7 @@ def test_the_learned_input_is_never_unstable_even_when_the_motion_is(preset):
 
 def test_uneven_intervals_cannot_push_the_residuals_correlation_to_one():
     # It would turn the covariance negative. A twin stamp gives a wild point's square no weight, but not its product.
-    fit = Fit(np.zeros(1))
+    whiteness = Whiteness(np.zeros(1))
     for interval, score in [(0.05, 0.0)] * 200 + [(2e-4, 4.0), (0.05, 1.2)]:
-        fit.record(ROAD.constants, np.array([interval]), np.array([score]))
-    assert 0.5 < fit.correlation(ROAD.constants).item() < 1
+        whiteness.record(ROAD.constants, np.array([interval]), np.array([score]))
+    assert 0.5 < whiteness.correlation(ROAD.constants).item() < 1

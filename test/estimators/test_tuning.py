@@ -33,7 +33,7 @@ def test_the_descent_finds_a_minimum_and_repeats_itself():
 def test_every_name_that_the_search_moves_or_switches_is_a_constant():
     constants = space.constants_of(ROAD)
     assert space.with_constants(ROAD, constants) == ROAD
-    assert space.with_constants(ROAD, {"kinds.1.bias_time": 7.0}).kinds[1].bias_time == 7
+    assert space.with_constants(ROAD, {"noise_modes.1.bias_time": 7.0}).noise_modes[1].bias_time == 7
     for rule, changes in space.SWITCHES.items():
         assert space.with_constants(ROAD, changes) != ROAD, rule
 

@@ -13,12 +13,12 @@ from numdiff_ros.estimators.robust.presets import PRESETS
 
 
 def has_kernel() -> bool:
-    """Whether the compiled kernel was built, and NUMDIFF_KERNEL=numpy does not rule it out."""
+    """Return whether the compiled kernel was built, and NUMDIFF_KERNEL=numpy does not rule it out."""
     return os.environ.get("NUMDIFF_KERNEL") != "numpy" and find_spec(f"{__name__}._kernel") is not None
 
 
 def kernel_name() -> str:
-    """What does the arithmetic, in words."""
+    """Return the name of the implementation in use, such as "NumPy" or "compiled, AVX2"."""
     if not has_kernel():
         return "NumPy"
     from numdiff_ros.estimators.robust.compiled import VARIANTS
@@ -27,7 +27,7 @@ def kernel_name() -> str:
 
 
 def create(settings: Mapping[str, Any]) -> Estimator:
-    """The quickest version that there is."""
+    """Return the default method on the compiled kernel if there is one, or else in NumPy."""
     model = shared_model(PRESETS[settings["preset"]])
     estimates_input = settings["robust.input_estimator"]
     if has_kernel():

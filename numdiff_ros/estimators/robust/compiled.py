@@ -8,29 +8,33 @@ import numpy as np
 
 from numdiff_ros.estimators.base import Array, ChannelState, Estimator, Reading
 from numdiff_ros.estimators.robust import _kernel  # type: ignore[attr-defined]
-from numdiff_ros.estimators.robust.model import Model
+from numdiff_ros.estimators.robust.model import SCALAR_NOISE_PARAMETERS, Model
 
 VARIANTS: list[str] = _kernel.VARIANTS  # the sets of instructions that this processor has, the widest last
-_OWN_HABITS = 4  # before the shares of the kinds
-_READING_WIDTH = 15
+
+# The columns of the kernel's output, as `Reading` in kernel/state.h lays them out.
+_MEAN = slice(0, 3)
+_COVARIANCE = slice(3, 12)
+_NOISE_VARIANCE, _CONSISTENCY, _FLAGS, _READING_WIDTH = range(12, 16)
 
 
 class KernelState(ChannelState):
-    """One opaque row a channel."""
+    """The state of n channels, as one row of doubles each. `Channel` in kernel/state.h is the layout of a row."""
 
     def __init__(self, rows: Array) -> None:
         self.rows = rows
 
 
 class CompiledRobust(Estimator[KernelState]):
-    """Hands the model to the kernel once, and arrays to it with each call."""
+    """Hands the model to the kernel once, and arrays with each call. It never changes after it has been built."""
 
     def __init__(self, model: Model, estimates_input: bool, variant: str = VARIANTS[-1]) -> None:
         self._model = model
         self._estimates_input = estimates_input
-        kinds = len(model.preset.kinds)
-        self._kernel = _kernel.Kernel(kernel_constants(model), kinds, estimates_input, VARIANTS.index(variant))
-        self._habits = slice(_kernel.FIRST_HABIT, _kernel.FIRST_HABIT + _OWN_HABITS + kinds)
+        mode_count = len(model.preset.noise_modes)
+        self._kernel = _kernel.Kernel(kernel_constants(model), mode_count, estimates_input, VARIANTS.index(variant))
+        first = _kernel.FIRST_NOISE_PARAMETER
+        self._noise_columns = slice(first, first + SCALAR_NOISE_PARAMETERS + mode_count)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle without the kernel and its variant, since the processor that loads it may have other instructions."""
@@ -44,17 +48,19 @@ class CompiledRobust(Estimator[KernelState]):
         return self.start_with_prior(None, position, variance, velocity)
 
     def start_with_prior(
-        self, habits: Array | None, position: Array, variance: Array | None, velocity: Array
+        self, prior: Array | None, position: Array, variance: Array | None, velocity: Array
     ) -> KernelState:
         count = len(position)
         rows = np.zeros((count, self._kernel.width()))
-        hints = np.full(count, np.nan) if variance is None else variance
-        habits = np.full_like(rows[:, self._habits], np.nan) if habits is None else habits
-        self._kernel.start(rows, *map(_doubles, (position, hints, velocity, habits)))
+        if variance is None:
+            variance = np.full(count, np.nan)
+        if prior is None:
+            prior = np.full_like(rows[:, self._noise_columns], np.nan)
+        self._kernel.start(rows, *map(_doubles, (position, variance, velocity, prior)))
         return KernelState(rows)
 
     def noise_parameters(self, state: KernelState, channels: Array) -> Array:
-        return state.rows[channels, self._habits]
+        return state.rows[channels, self._noise_columns]
 
     def step(self, state: KernelState, interval: float | Array, position: Array, variance: Array | None) -> Reading:
         return self.step_some(state, None, interval, position, variance)
@@ -67,9 +73,10 @@ class CompiledRobust(Estimator[KernelState]):
         position: Array,
         variance: Array | None,
     ) -> Reading:
-        hints = None if variance is None else _doubles(variance)
+        variances = None if variance is None else _doubles(variance)
         readings = np.empty((len(position), _READING_WIDTH))
-        return _unpack(readings, self._kernel.run(state.rows, channels, interval, _doubles(position), hints, readings))
+        any_flags = self._kernel.run(state.rows, channels, interval, _doubles(position), variances, readings)
+        return _unpack(readings, any_flags)
 
     def forecast(self, state: KernelState, horizon: Array) -> Reading:
         return self.forecast_some(state, None, horizon)
@@ -80,12 +87,15 @@ class CompiledRobust(Estimator[KernelState]):
 
 
 def kernel_constants(model: Model) -> dict[str, Array]:
-    """Every number of the model by name, and its table with the motions innermost. The kernel picks what it needs."""
+    """Return every number of the model by name, and its table with the motion modes innermost.
+
+    The kernel picks what it needs.
+    """
     named: dict[str, Any] = vars(model.constants) | vars(model.preset) | vars(model)
     switching, transition, motion_noise, input_effect = model.table
     parts = switching, np.moveaxis(transition, 1, -1), np.moveaxis(motion_noise, 1, -1), input_effect
     named["knots"] = np.hstack([part.reshape(len(part), -1) for part in parts])
-    for name in ("preset", "constants", "motions", "kinds", "table"):
+    for name in ("preset", "constants", "motion_modes", "noise_modes", "table"):
         del named[name]
     return {name: _doubles(value) for name, value in named.items()}
 
@@ -95,5 +105,6 @@ def _doubles(values: Any) -> Array:
 
 
 def _unpack(readings: Array, any_flags: int) -> Reading:
-    flags = readings[:, 14].astype(int) if any_flags else None
-    return Reading(readings[:, :3], readings[:, 3:12].reshape(-1, 3, 3), readings[:, 12], readings[:, 13], flags)
+    flags = readings[:, _FLAGS].astype(int) if any_flags else None
+    covariance = readings[:, _COVARIANCE].reshape(-1, 3, 3)
+    return Reading(readings[:, _MEAN], covariance, readings[:, _NOISE_VARIANCE], readings[:, _CONSISTENCY], flags)

@@ -1,4 +1,8 @@
-"""The constants of the rules around the bank of hypotheses."""
+"""The tuning constants of the default method that are not part of a motion mode or a noise mode.
+
+r is the learned noise variance, z a residual and S its predicted variance. NIS is the normalised innovation squared,
+z² / S. A constant with no unit is a pure number.
+"""
 
 from __future__ import annotations
 
@@ -9,69 +13,69 @@ from numdiff_ros.estimators.base import COASTING_JERK_DENSITY
 
 @dataclass(frozen=True)
 class Constants:
-    """`tuning/space.py` says which of them the search finds. The others follow from their comments."""
+    """Values marked "tuned" come from `tuning/search.py`. The others follow from the reason beside them."""
 
     # A new track.
     start_velocity_sigma: float = 32.0  # m/s: oncoming traffic at 60 m/s lies within two of these
-    birth_acceleration: float = 3.5  # m/s²: a hard brake lies within two of these, until the samples rule it out
-    guess_evidence: float = 2.9  # samples that the preset's guess of the noise is worth
-    inherited_evidence: float = 8.4  # more samples that the noise of earlier tracks is worth
-    bend_allowance: float = 28.0  # how far the first samples' roughness may be from the noise that is assumed
+    start_braking_sigma: float = 3.5  # m/s²: a hard brake lies within two of these, until the samples rule it out
+    default_noise_samples: float = 2.9  # samples, tuned: the first r is a guess, so a few residuals outweigh it
+    prior_noise_samples: float = 8.4  # samples, tuned: added where r comes from earlier tracks, and so is better known
+    roughness_tolerance: float = 28.0  # tuned: a variance from a few second differences may be off by this factor
 
-    # The level of the noise.
+    # The noise variance.
     smallest_variance: float = 1e-8  # m²: noise-free data is taken to be good to 0.1 mm
-    noise_memory: float = 5.3  # s: noise changes with range and aspect about this fast
-    trend_rate: float = 0.08  # the weight of one sample in the recent mean of z² / S − 1
-    trend_forgetting: float = 0.53  # how much evidence a trend of 1 discards with each sample
-    plausible_hint: float = 30.0  # a tracker's variance counts within this factor of the learned one
-    largest_hint_change: float = 100.0  # a factor, from one sample to the next
+    noise_memory: float = 5.3  # s, tuned: noise changes with range and aspect about this fast
+    trend_rate: float = 0.08  # per sample, tuned: a dozen samples of NIS − 1 tell a change of the noise from chance
+    trend_forgetting: float = 0.53  # per sample, tuned: a trend of 1 drops a third of the samples behind a stale r
+    largest_reported_ratio: float = 30.0  # a tracker's variance that is further from r does not describe the noise
+    largest_reported_change: float = 100.0  # per sample: one bad variance from the tracker must not wreck r
 
     # Outliers.
-    outlier_chance: float = 0.0067  # of a sample, until the sensor's own share has been learned
-    outlier_firmness: float = 0.36  # the part of that which stays, whatever is learned
-    outlier_spread: float = 14.0  # the squared scale of an outlier's Cauchy distribution, in r
+    outlier_probability: float = 0.0067  # tuned: it holds until the sensor's outlier rate has been learned
+    outlier_shrinkage: float = 0.36  # tuned: this share of it always stays, since a clean sensor may yet fail
+    outlier_spread: float = 14.0  # in r, tuned: the squared scale of the Cauchy distribution, well beyond the noise
     outlier_density: float = 0.8  # the peak of that distribution over that of the Student-t, at equal scales
-    outlier_mismatch: float = 65.0  # the most z² / S that an outlier counts for, however far off it is
-    burst_rate: float = 0.46  # the weight of one sample in the recent share of outliers
-    burst_chance: float = 0.58  # of one more, where that share is 1
+    largest_outlier_nis: float = 65.0  # tuned: outliers raise r, but no single one may swamp it
+    burst_rate: float = 0.46  # per sample, tuned: the recent share of outliers spans two samples, as bursts are short
+    burst_probability: float = 0.58  # tuned: outliers cluster, so another is this likely where that share is 1
 
-    # The sensor's habits.
-    habit_evidence: float = 2.5  # s that a track's first shares are worth
-    habit_memory: float = 120.0  # s: many disturbances fit in, and a change of surroundings is soon learned
+    # The noise mode probabilities and the outlier rate.
+    parameter_prior_time: float = 2.5  # s, tuned: the prior counts as this much data, so one fault cannot overturn it
+    parameter_memory: float = 120.0  # s: many disturbances fit in, and a change of surroundings is soon learned
 
-    # Grids. Variances are in squared steps; rounding alone adds 1/12.
+    # Quantisation, with the step q. Rounding alone adds a variance of q² / 12.
     smallest_quantum: float = 1e-7  # m: anything finer is the rounding of large coordinates
-    quantum_growth: float = 1.7  # from one step to the next: more than stereo depth grows, less than two cells
-    grid_fading: float = 0.5  # of the belief in a grid, with each sample that lies off it
-    grid_floor: float = 0.0093  # under r
-    grid_white: float = 0.058  # of a sample that has moved
-    grid_repeat: float = 0.039  # of one that repeats the last, and so its error
-    grid_onset: float = 0.72  # by then a motion may have this many times its acceleration at birth
+    quantum_growth: float = 1.7  # from one step to the next: more than stereo depth grows, less than two steps
+    quantisation_decay: float = 0.5  # per sample that is no multiple of q: a few such samples disprove quantisation
+    quantisation_floor: float = 0.0093  # in q², tuned: the least r, which would otherwise collapse at rest
+    quantisation_white: float = 0.058  # in q², tuned: the rounding variance of a sample that has moved
+    quantisation_repeat: float = 0.039  # in q², tuned: the same for a repeated sample, whose error is not new
+    quantisation_onset: float = 0.72  # in a mode's first σ_a, tuned: an acceleration may hide until the first step
 
     # Motion that no road user can make.
-    implausible_rate: float = 370.0  # 1/s: the loss of weight at √2 times the preset's largest acceleration
-    clear_noise: float = 0.021  # m²: the r beyond which a slide cannot be told from a brake, and counts as one
-    far: float = 5.0  # |z| / √S of a miss: Gaussian noise gets there once in two million samples
-    still_far: float = 3.0  # the same within a run of misses
-    disturbance: float = 4.5  # in √S: how much noise may change the residual within a run
+    implausible_rate: float = 370.0  # 1/s, tuned: a mode at √2 times the largest acceleration dies within a sample
+    low_noise_variance: float = 0.021  # m², tuned: the r beyond which a slide cannot be told from a brake
+    gate_sigmas: float = 5.0  # in √S: Gaussian noise gets there once in two million samples
+    run_gate_sigmas: float = 3.0  # in √S: lower within a run of gated samples, so that noise does not break it off
+    run_tolerance_sigmas: float = 4.5  # in √S: about 3 σ of the difference of two noisy residuals
     jump_time: float = 0.275  # s: outlasts a short run of false detections, and leaves most of a second to settle
     diverging_time: float = 0.45  # s: outlasts the slide of a box's centre
-    smallest_jump: float = 1.5  # m. Less is another part of the same target, whose motion still holds.
+    smallest_jump: float = 1.5  # m: less is another part of the same target, whose motion still holds
 
-    # The residuals' correlation ρ.
+    # The whiteness test, on the correlation ρ of successive residuals.
     averaging_time: float = 0.7  # s: longer than a manoeuvre's lag
-    averaged_samples: float = 25.0  # at least: enough to beat chance
-    largest_score: float = 4.0  # z / √S is cut off here, so that one wild point does not fill the averages
-    quiet_consistency: float = 0.1  # residuals well below this mean z² / S are too small for their shape to matter
+    averaged_samples: float = 25.0  # samples at least: with fewer, white residuals would often look correlated
+    largest_normalised_residual: float = 4.0  # in √S: one outlier must not fill the averages
+    quiet_consistency: float = 0.1  # residuals well below this mean NIS are too small for their correlation to matter
     largest_correlation: float = 0.97  # uneven intervals weigh the averages unevenly, which can give over 1
-    correlation_widening: float = 4.5  # the covariance grows by this times ρ / (1 − ρ)
-    too_fast_correlation: float = 0.35  # more, for long, is motion that goes unfollowed
-    too_fast_span: float = 1.4  # averaging windows: how long, so that no brake or slide counts
-    missed_share: float = 1.1  # of residual / interval: the velocity that is then missed
-    slowest_missed_speed: float = 0.5  # m/s: less is not worth a warning
+    correlation_inflation: float = 4.5  # times ρ / (1 − ρ), tuned: correlated residuals show an error that P omits
+    too_fast_correlation: float = 0.35  # white residuals do not stay above this, but those of unmodelled motion do
+    too_fast_span: float = 1.4  # averaging windows above it: longer than any brake or slide
+    unmodelled_speed_factor: float = 1.1  # times residual / interval: the missed velocity is about that quotient
+    slowest_unmodelled_speed: float = 0.5  # m/s: less is not worth a warning
 
     # The input estimator, and arithmetic.
-    residual_weight: float = 1.4  # R_z times S
+    residual_weight: float = 1.4  # R_z times S, tuned: near 1, where RLS weighs each residual by its variance
     largest_phase_squared: float = 1.5  # rad²: A is linear in θ only while stiffness · interval² is below this
-    rounding_margin: float = 1 + 1e-10  # on S, so that rounding cannot turn P negative after a long gap
-    coasting_jerk_density: float = COASTING_JERK_DENSITY  # m²/s⁵
+    rounding_margin: float = 1 + 1e-10  # a factor on S, so that rounding cannot turn P negative after a long gap
+    coasting_jerk_density: float = COASTING_JERK_DENSITY  # m²/s⁵: forecasts allow for a brake as all methods do

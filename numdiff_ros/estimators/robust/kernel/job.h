@@ -11,12 +11,14 @@ typedef struct {
   const Model *model;
   char *state;
   const int64_t *channels;
-  const double *intervals, *positions, *hints;
+  const double *intervals, *positions, *variances;
   ptrdiff_t count, interval_stride;
   Reading *readings;
 } Job;
 
-static inline size_t channel_size(const Model *model) { return sizeof(Channel) + model->kinds * sizeof(Hypotheses); }
+static inline size_t channel_size(const Model *model) {
+  return sizeof(Channel) + model->noise_mode_count * sizeof(FilterBank);
+}
 
 // These step where there are positions, and else forecast. They return the flags of all channels together.
 int work_portably(const Job *job);

@@ -5,29 +5,31 @@
 #include "lanes.h"
 
 enum { POSITION, VELOCITY, ACCELERATION, JERK, BIAS, SIZE, MOVING = BIAS, OUTPUTS = JERK };
-enum { MOST_KINDS = 6, REGRESSORS = 2 };
+enum { MOST_NOISE_MODES = 6, REGRESSORS = 2 };
 
 // clang-format off
 #define NUMBERS(X) \
-  X(noise_variance) X(largest_acceleration) X(coefficient_memory) X(start_velocity_sigma) X(birth_acceleration) \
-  X(guess_evidence) X(inherited_evidence) X(bend_allowance) X(smallest_variance) X(noise_memory) X(trend_rate) \
-  X(trend_forgetting) X(plausible_hint) X(largest_hint_change) X(outlier_chance) X(outlier_firmness) \
-  X(outlier_spread) X(outlier_density) X(outlier_mismatch) X(burst_rate) X(burst_chance) X(habit_evidence) \
-  X(habit_memory) X(smallest_quantum) X(quantum_growth) X(grid_fading) X(grid_floor) X(grid_white) X(grid_repeat) \
-  X(grid_onset) X(implausible_rate) X(clear_noise) X(far) X(still_far) X(disturbance) X(jump_time) X(diverging_time) \
-  X(smallest_jump) X(averaging_time) X(averaged_samples) X(largest_score) X(quiet_consistency) \
-  X(largest_correlation) X(correlation_widening) X(too_fast_correlation) X(too_fast_span) X(missed_share) \
-  X(slowest_missed_speed) X(residual_weight) X(largest_phase_squared) X(rounding_margin) X(coasting_jerk_density)
-#define BY_MOTION(X) X(motion_prior) X(start_acceleration) X(start_jerk) X(driven) X(pace)
-#define BY_KIND(X) \
-  X(kind_prior) X(volatility) X(white_ratio) X(bias_ratio) X(bias_time) X(step_ratio) X(slide_density) \
-  X(margin) X(firmness)
+  X(noise_variance) X(largest_acceleration) X(coefficient_memory) X(start_velocity_sigma) X(start_braking_sigma) \
+  X(default_noise_samples) X(prior_noise_samples) X(roughness_tolerance) X(smallest_variance) X(noise_memory) \
+  X(trend_rate) X(trend_forgetting) X(largest_reported_ratio) X(largest_reported_change) X(outlier_probability) \
+  X(outlier_shrinkage) X(outlier_spread) X(outlier_density) X(largest_outlier_nis) X(burst_rate) X(burst_probability) \
+  X(parameter_prior_time) X(parameter_memory) X(smallest_quantum) X(quantum_growth) X(quantisation_decay) \
+  X(quantisation_floor) X(quantisation_white) X(quantisation_repeat) X(quantisation_onset) X(implausible_rate) \
+  X(low_noise_variance) X(gate_sigmas) X(run_gate_sigmas) X(run_tolerance_sigmas) X(jump_time) X(diverging_time) \
+  X(smallest_jump) X(averaging_time) X(averaged_samples) X(largest_normalised_residual) X(quiet_consistency) \
+  X(largest_correlation) X(correlation_inflation) X(too_fast_correlation) X(too_fast_span) X(unmodelled_speed_factor) \
+  X(slowest_unmodelled_speed) X(residual_weight) X(largest_phase_squared) X(rounding_margin) X(coasting_jerk_density)
+#define BY_MOTION_MODE(X) \
+  X(motion_mode_prior) X(start_acceleration_variance) X(start_jerk_variance) X(driven) X(squared_bandwidth)
+#define BY_NOISE_MODE(X) \
+  X(noise_mode_prior) X(switching_factor) X(white_ratio) X(bias_ratio) X(bias_time) X(step_ratio) X(slide_density) \
+  X(inflation) X(shrinkage)
 #define BY_REGRESSOR(X) X(coefficient_variances) X(coefficient_limits) X(stable_coefficients)
 // clang-format on
 
 // The parts that are tabulated against the interval.
 typedef struct {
-  Lanes switching[MOTIONS];  // [from][to]
+  Lanes switching[MOTION_MODES];  // [from][to]
   Lanes transition[MOVING][MOVING];
   Lanes motion_noise[MOVING][MOVING];
   double input_effect[REGRESSORS][MOVING][REGRESSORS];
@@ -36,13 +38,13 @@ typedef struct {
 typedef struct {
 #define NUMBER(name) double name;
 #define LANES(name) Lanes name;
-#define KINDS(name) double name[MOST_KINDS];
+#define PER_NOISE_MODE(name) double name[MOST_NOISE_MODES];
 #define PAIR(name) double name[REGRESSORS];
   NUMBERS(NUMBER)
-  BY_MOTION(LANES)
-  BY_KIND(KINDS)
+  BY_MOTION_MODE(LANES)
+  BY_NOISE_MODE(PER_NOISE_MODE)
   BY_REGRESSOR(PAIR)
-  int kinds, driven_lane, knot_count;
+  int noise_mode_count, driven_lane, knot_count;
   bool estimates_input;
   double *intervals;
   Knot *knots;
@@ -51,7 +53,7 @@ typedef struct {
 typedef struct {
   double interval;
   Knot at;
-  double bias_keeping[MOST_KINDS], noise_keeping, coefficient_fading;
+  double bias_decay[MOST_NOISE_MODES], noise_decay, coefficient_fading;
 } Step;
 
 // Does nothing if `step` is for this interval already.
@@ -61,13 +63,17 @@ static inline void discretise(const Model *model, double interval, Step *step) {
   int below = 0, above = model->knot_count - 1;
   while (above - below > 1) {
     int middle = (below + above) / 2;
-    *(model->intervals[middle] <= interval ? &below : &above) = middle;
+    if (model->intervals[middle] <= interval)
+      below = middle;
+    else
+      above = middle;
   }
-  double share = smaller((interval - model->intervals[below]) / (model->intervals[above] - model->intervals[below]), 1);
+  double fraction =
+      smaller((interval - model->intervals[below]) / (model->intervals[above] - model->intervals[below]), 1);
   const double *low = (const double *)&model->knots[below], *high = (const double *)&model->knots[above];
   double *between = (double *)&step->at;
-  for (unsigned i = 0; i < sizeof(Knot) / sizeof(double); i++) between[i] = low[i] + share * (high[i] - low[i]);
-  for (int k = 0; k < model->kinds; k++) step->bias_keeping[k] = exp(-interval / model->bias_time[k]);
-  step->noise_keeping = exp(-interval / model->noise_memory);
+  for (unsigned i = 0; i < sizeof(Knot) / sizeof(double); i++) between[i] = low[i] + fraction * (high[i] - low[i]);
+  for (int k = 0; k < model->noise_mode_count; k++) step->bias_decay[k] = exp(-interval / model->bias_time[k]);
+  step->noise_decay = exp(-interval / model->noise_memory);
   step->coefficient_fading = -expm1(-interval / model->coefficient_memory);
 }

@@ -6,7 +6,7 @@
 #include "estimator.h"
 #include "job.h"
 
-enum { HABITS_BEFORE_SHARES = offsetof(Habits, shares) / sizeof(double), MOST_ARRAYS = 6 };
+enum { SCALAR_NOISE_PARAMETERS = offsetof(NoiseParameters, mode_probabilities) / sizeof(double), MOST_ARRAYS = 6 };
 
 typedef struct {
   const char *name;
@@ -27,25 +27,25 @@ static void find_variants(void) {
 #endif
 }
 
-// The arrays that one call has borrowed. After the first refusal, `borrow` does nothing more.
+// The buffers that one call has borrowed. After the first refusal, `borrow` does nothing more.
 typedef struct {
   Py_buffer views[MOST_ARRAYS];
   int count;
   bool failed;
-} Loans;
+} Buffers;
 
 enum { ANY = -1, VECTOR = 0 };
 typedef enum { DOUBLES, WRITABLE_DOUBLES, INDICES } Content;
 
 // A contiguous array of (*rows,) or (*rows, columns). It sets *rows where that is ANY.
-static void *borrow(Loans *loans, PyObject *array, const char *name, Content content, Py_ssize_t *rows,
+static void *borrow(Buffers *buffers, PyObject *array, const char *name, Content content, Py_ssize_t *rows,
                     Py_ssize_t columns) {
-  if (loans->failed) return NULL;
-  Py_buffer *view = &loans->views[loans->count];
-  loans->failed = true;
+  if (buffers->failed) return NULL;
+  Py_buffer *view = &buffers->views[buffers->count];
+  buffers->failed = true;
   int flags = PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | (content == WRITABLE_DOUBLES ? PyBUF_WRITABLE : 0);
   if (PyObject_GetBuffer(array, view, flags) < 0) return NULL;
-  loans->count++;
+  buffers->count++;
   if (view->itemsize != 8 || (uintptr_t)view->buf % 8 || strlen(view->format) != 1 ||
       !strchr(content == INDICES ? "lq" : "d", view->format[0]))
     return PyErr_Format(PyExc_TypeError, "%s must hold %s", name, content == INDICES ? "int64" : "float64");
@@ -53,19 +53,19 @@ static void *borrow(Loans *loans, PyObject *array, const char *name, Content con
       (columns && view->shape[1] != columns))
     return PyErr_Format(PyExc_ValueError, "%s has the wrong shape", name);
   *rows = view->shape[0];
-  loans->failed = false;
+  buffers->failed = false;
   return view->buf;
 }
 
-static void refuse(Loans *loans, const char *reason) {
-  if (!loans->failed) PyErr_SetString(PyExc_ValueError, reason);
-  loans->failed = true;
+static void refuse(Buffers *buffers, const char *reason) {
+  if (!buffers->failed) PyErr_SetString(PyExc_ValueError, reason);
+  buffers->failed = true;
 }
 
-// Returns whether all went well.
-static bool give_back(Loans *loans) {
-  while (loans->count) PyBuffer_Release(&loans->views[--loans->count]);
-  return !loans->failed;
+// Releases the buffers, and returns whether all went well.
+static bool release(Buffers *buffers) {
+  while (buffers->count) PyBuffer_Release(&buffers->views[--buffers->count]);
+  return !buffers->failed;
 }
 
 typedef struct {
@@ -79,11 +79,11 @@ static void *read_constant(PyObject *constants, const char *name, void *target, 
   if (PyErr_Occurred()) return NULL;
   PyObject *array = PyDict_GetItemString(constants, name);
   if (!array) return PyErr_Format(PyExc_KeyError, "the constant %s is missing", name);
-  Loans loans = {.count = 0};
-  const void *source = borrow(&loans, array, name, DOUBLES, rows, columns);
-  if (!loans.failed && !target && !(target = PyMem_Malloc(loans.views[0].len))) loans.failed = !PyErr_NoMemory();
-  if (!loans.failed) memcpy(target, source, loans.views[0].len);
-  return give_back(&loans) ? target : NULL;
+  Buffers buffers = {.count = 0};
+  const void *source = borrow(&buffers, array, name, DOUBLES, rows, columns);
+  if (!buffers.failed && !target && !(target = PyMem_Malloc(buffers.views[0].len))) buffers.failed = !PyErr_NoMemory();
+  if (!buffers.failed) memcpy(target, source, buffers.views[0].len);
+  return release(&buffers) ? target : NULL;
 }
 
 static void free_kernel(Kernel *self) {
@@ -94,23 +94,23 @@ static void free_kernel(Kernel *self) {
 
 static PyObject *new_kernel(PyTypeObject *type, PyObject *arguments, PyObject *Py_UNUSED(keywords)) {
   PyObject *constants;
-  int kind_count, estimates_input, variant;
-  if (!PyArg_ParseTuple(arguments, "O!ipi", &PyDict_Type, &constants, &kind_count, &estimates_input, &variant))
+  int noise_mode_count, estimates_input, variant;
+  if (!PyArg_ParseTuple(arguments, "O!ipi", &PyDict_Type, &constants, &noise_mode_count, &estimates_input, &variant))
     return NULL;
-  if (kind_count < 1 || kind_count > MOST_KINDS)
-    return PyErr_Format(PyExc_ValueError, "there may be 1 to %d kinds", MOST_KINDS);
+  if (noise_mode_count < 1 || noise_mode_count > MOST_NOISE_MODES)
+    return PyErr_Format(PyExc_ValueError, "there may be 1 to %d noise modes", MOST_NOISE_MODES);
   if (variant < 0 || variant >= variant_count) return PyErr_Format(PyExc_ValueError, "there is no variant %d", variant);
   Kernel *self = (Kernel *)type->tp_alloc(type, 0);
   if (!self) return NULL;
   Model *model = &self->model;
-  Py_ssize_t one = 1, motions = MOTIONS, kinds = kind_count, regressors = REGRESSORS, knots = ANY;
+  Py_ssize_t one = 1, motion_modes = MOTION_MODES, noise_modes = noise_mode_count, regressors = REGRESSORS, knots = ANY;
 #define READ_NUMBER(name) read_constant(constants, #name, &model->name, &one, VECTOR);
-#define READ_LANES(name) read_constant(constants, #name, &model->name, &motions, VECTOR);
-#define READ_KINDS(name) read_constant(constants, #name, &model->name, &kinds, VECTOR);
+#define READ_LANES(name) read_constant(constants, #name, &model->name, &motion_modes, VECTOR);
+#define READ_PER_NOISE_MODE(name) read_constant(constants, #name, &model->name, &noise_modes, VECTOR);
 #define READ_PAIR(name) read_constant(constants, #name, &model->name, &regressors, VECTOR);
   NUMBERS(READ_NUMBER)
-  BY_MOTION(READ_LANES)
-  BY_KIND(READ_KINDS)
+  BY_MOTION_MODE(READ_LANES)
+  BY_NOISE_MODE(READ_PER_NOISE_MODE)
   BY_REGRESSOR(READ_PAIR);
   model->intervals = read_constant(constants, "intervals", NULL, &knots, VECTOR);
   model->knots = read_constant(constants, "knots", NULL, &knots, sizeof(Knot) / sizeof(double));
@@ -119,10 +119,10 @@ static PyObject *new_kernel(PyTypeObject *type, PyObject *arguments, PyObject *P
     Py_DECREF(self);
     return NULL;
   }
-  model->kinds = kind_count;
+  model->noise_mode_count = noise_mode_count;
   model->knot_count = (int)knots;
   model->estimates_input = estimates_input;
-  while (model->driven_lane < MOTIONS - 1 && !model->driven[model->driven_lane]) model->driven_lane++;
+  while (model->driven_lane < MOTION_MODES - 1 && !model->driven[model->driven_lane]) model->driven_lane++;
   self->variant = variants[variant];
   return (PyObject *)self;
 }
@@ -134,53 +134,55 @@ static bool has_arguments(Py_ssize_t given, Py_ssize_t wanted) {
 static PyObject *kernel_start(Kernel *self, PyObject *const *arguments, Py_ssize_t argument_count) {
   if (!has_arguments(argument_count, 5)) return NULL;
   const Model *model = &self->model;
-  Loans loans = {.count = 0};
-  Py_ssize_t count = ANY, width = HABITS_BEFORE_SHARES + model->kinds;
-  char *state = borrow(&loans, arguments[0], "state", WRITABLE_DOUBLES, &count, channel_size(model) / sizeof(double));
-  const double *positions = borrow(&loans, arguments[1], "positions", DOUBLES, &count, VECTOR);
-  const double *hints = borrow(&loans, arguments[2], "hints", DOUBLES, &count, VECTOR);
-  const double *velocities = borrow(&loans, arguments[3], "velocities", DOUBLES, &count, VECTOR);
-  const double *inherited = borrow(&loans, arguments[4], "habits", DOUBLES, &count, width);
-  for (Py_ssize_t i = 0; i < count && !loans.failed; i++) {
-    Habits habits = {0};
-    memcpy(&habits, inherited + i * width, width * sizeof(double));
-    start(model, (Channel *)(state + i * channel_size(model)), positions[i], hints[i], velocities[i], habits);
+  Buffers buffers = {.count = 0};
+  Py_ssize_t count = ANY, width = SCALAR_NOISE_PARAMETERS + model->noise_mode_count;
+  char *state = borrow(&buffers, arguments[0], "state", WRITABLE_DOUBLES, &count, channel_size(model) / sizeof(double));
+  const double *positions = borrow(&buffers, arguments[1], "positions", DOUBLES, &count, VECTOR);
+  const double *variances = borrow(&buffers, arguments[2], "variances", DOUBLES, &count, VECTOR);
+  const double *velocities = borrow(&buffers, arguments[3], "velocities", DOUBLES, &count, VECTOR);
+  const double *prior = borrow(&buffers, arguments[4], "prior", DOUBLES, &count, width);
+  for (Py_ssize_t i = 0; i < count && !buffers.failed; i++) {
+    NoiseParameters sensor = {0};
+    memcpy(&sensor, prior + i * width, width * sizeof(double));
+    start_channel(model, (Channel *)(state + i * channel_size(model)), positions[i], variances[i], velocities[i],
+                  sensor);
   }
-  return give_back(&loans) ? Py_NewRef(Py_None) : NULL;
+  return release(&buffers) ? Py_NewRef(Py_None) : NULL;
 }
 
+// It holds the GIL throughout, and writes only to `state` and `readings`.
 static PyObject *kernel_run(Kernel *self, PyObject *const *arguments, Py_ssize_t argument_count) {
   if (!has_arguments(argument_count, 6)) return NULL;
-  Loans loans;
-  loans.count = loans.failed = 0;
+  Buffers buffers;
+  buffers.count = buffers.failed = 0;
   Job job = {.model = &self->model, .count = ANY};
   Py_ssize_t stored = ANY, size = channel_size(job.model);
   double interval;
   job.readings =
-      borrow(&loans, arguments[5], "readings", WRITABLE_DOUBLES, &job.count, sizeof(Reading) / sizeof(double));
+      borrow(&buffers, arguments[5], "readings", WRITABLE_DOUBLES, &job.count, sizeof(Reading) / sizeof(double));
   bool is_whole = arguments[1] == Py_None;
   job.state =
-      borrow(&loans, arguments[0], "state", WRITABLE_DOUBLES, is_whole ? &job.count : &stored, size / sizeof(double));
-  if (!is_whole) job.channels = borrow(&loans, arguments[1], "channels", INDICES, &job.count, VECTOR);
+      borrow(&buffers, arguments[0], "state", WRITABLE_DOUBLES, is_whole ? &job.count : &stored, size / sizeof(double));
+  if (!is_whole) job.channels = borrow(&buffers, arguments[1], "channels", INDICES, &job.count, VECTOR);
   if (PyFloat_Check(arguments[2])) {
     interval = PyFloat_AS_DOUBLE(arguments[2]);
     job.intervals = &interval;
   } else {
-    job.intervals = borrow(&loans, arguments[2], "intervals", DOUBLES, &job.count, VECTOR);
+    job.intervals = borrow(&buffers, arguments[2], "intervals", DOUBLES, &job.count, VECTOR);
     job.interval_stride = 1;
   }
-  if (arguments[3] != Py_None) job.positions = borrow(&loans, arguments[3], "positions", DOUBLES, &job.count, VECTOR);
-  if (arguments[4] != Py_None) job.hints = borrow(&loans, arguments[4], "hints", DOUBLES, &job.count, VECTOR);
-  for (Py_ssize_t i = 0; i < job.count && !loans.failed; i++) {
+  if (arguments[3] != Py_None) job.positions = borrow(&buffers, arguments[3], "positions", DOUBLES, &job.count, VECTOR);
+  if (arguments[4] != Py_None) job.variances = borrow(&buffers, arguments[4], "variances", DOUBLES, &job.count, VECTOR);
+  for (Py_ssize_t i = 0; i < job.count && !buffers.failed; i++) {
     int64_t index = is_whole ? i : job.channels[i];
     if (!is_whole && (index < 0 || index >= stored))
-      refuse(&loans, "a channel is out of range");
+      refuse(&buffers, "a channel is out of range");
     else if (!(((Channel *)(job.state + index * size))->samples >= 1))
-      refuse(&loans, "a channel has not been started");
-    if (!(job.intervals[i * job.interval_stride] >= 0)) refuse(&loans, "an interval is negative or NaN");
+      refuse(&buffers, "a channel has not been started");
+    if (!(job.intervals[i * job.interval_stride] >= 0)) refuse(&buffers, "an interval is negative or NaN");
   }
-  int flags = loans.failed ? 0 : self->variant.work(&job);
-  return give_back(&loans) ? PyLong_FromLong(flags) : NULL;
+  int flags = buffers.failed ? 0 : self->variant.work(&job);
+  return release(&buffers) ? PyLong_FromLong(flags) : NULL;
 }
 
 static PyObject *kernel_width(Kernel *self, PyObject *Py_UNUSED(arguments)) {
@@ -190,15 +192,15 @@ static PyObject *kernel_width(Kernel *self, PyObject *Py_UNUSED(arguments)) {
 static PyMethodDef kernel_methods[] = {
     {"width", (PyCFunction)kernel_width, METH_NOARGS, "The doubles in one channel's state."},
     {"start", (PyCFunction)(void (*)(void))kernel_start, METH_FASTCALL,
-     "start(state, positions, hints, velocities, habits)"},
+     "start(state, positions, variances, velocities, prior)"},
     {"run", (PyCFunction)(void (*)(void))kernel_run, METH_FASTCALL,
-     "run(state, channels, intervals, positions, hints, readings) -> flags. With no positions, it forecasts."},
+     "run(state, channels, intervals, positions, variances, readings) -> flags. With no positions, it forecasts."},
     {0},
 };
 
 static PyTypeObject kernel_type = {
     .ob_base = PyVarObject_HEAD_INIT(NULL, 0).tp_name = "_kernel.Kernel",
-    .tp_doc = "Kernel(constants, kinds, estimates_input, variant)",
+    .tp_doc = "Kernel(constants, noise_mode_count, estimates_input, variant)",
     .tp_basicsize = sizeof(Kernel),
     .tp_flags = Py_TPFLAGS_DEFAULT,
     .tp_new = new_kernel,
@@ -214,7 +216,7 @@ PyMODINIT_FUNC PyInit__kernel(void) {
   PyObject *names = Py_BuildValue("[zzz]", variants[0].name, variants[1].name, variants[2].name);
   if (!module || !names || PyList_SetSlice(names, variant_count, 3, NULL) < 0 ||
       PyModule_AddObjectRef(module, "VARIANTS", names) < 0 || PyModule_AddType(module, &kernel_type) < 0 ||
-      PyModule_AddIntConstant(module, "FIRST_HABIT", offsetof(Channel, habits) / sizeof(double)) < 0)
+      PyModule_AddIntConstant(module, "FIRST_NOISE_PARAMETER", offsetof(Channel, sensor) / sizeof(double)) < 0)
     Py_CLEAR(module);
   Py_XDECREF(names);
   return module;

@@ -1,72 +1,89 @@
-// Learns the sensor: the size of its noise, its habits and its grid. See noise.py and grid.py.
+// Learns the sensor's noise and its quantisation. See reference/noise.py and reference/quantisation.py.
 #pragma once
 
-#include "hypotheses.h"
+#include "imm.h"
 
-static inline void learn_noise(const Model *model, const Step *step, const Innovation *news, Hypotheses *own) {
-  Lanes outlier = 1 - news->trust;
-  Lanes counted = at_most(news->surprise, model->outlier_mismatch);
-  Lanes mismatch = news->trust * (news->surprise - 1) + outlier * (counted - 1);
-  own->trend += model->trend_rate * (mismatch - own->trend);
-  own->burst += model->burst_rate * (outlier - own->burst);
-  own->evidence = own->evidence * step->noise_keeping / (1 + model->trend_forgetting * own->trend * own->trend) + 1;
-  own->noise *= 1 + mismatch / (own->evidence + model->guess_evidence);
+static inline void learn_noise(const Model *model, const Step *step, const Innovation *innovation, FilterBank *bank) {
+  Lanes outlier_probability = 1 - innovation->inlier_probability;
+  Lanes limited_nis = at_most(innovation->nis, model->largest_outlier_nis);
+  Lanes mismatch = innovation->inlier_probability * (innovation->nis - 1) + outlier_probability * (limited_nis - 1);
+  bank->trend += model->trend_rate * (mismatch - bank->trend);
+  bank->burst += model->burst_rate * (outlier_probability - bank->burst);
+  bank->effective_samples =
+      bank->effective_samples * step->noise_decay / (1 + model->trend_forgetting * bank->trend * bank->trend) + 1;
+  bank->noise *= 1 + mismatch / (bank->effective_samples + model->default_noise_samples);
 }
 
-static inline void learn_habits(const Model *model, const Step *step, double trust, Channel *channel) {
-  Habits *habits = &channel->habits;
-  double rate = step->interval / (step->interval + smaller(channel->age + model->habit_evidence, model->habit_memory));
-  for (int k = 0; k < model->kinds; k++)
-    habits->shares[k] += rate * (total(channel->kinds[k].weight) - habits->shares[k]);
-  habits->outlier_chance += rate * (1 - trust - habits->outlier_chance);
+static inline void learn_noise_parameters(const Model *model, const Step *step, double inlier_probability,
+                                          Channel *channel) {
+  NoiseParameters *sensor = &channel->sensor;
+  double rate =
+      step->interval / (step->interval + smaller(channel->age + model->parameter_prior_time, model->parameter_memory));
+  for (int k = 0; k < model->noise_mode_count; k++)
+    sensor->mode_probabilities[k] += rate * (total(channel->filters[k].weight) - sensor->mode_probabilities[k]);
+  sensor->outlier_probability += rate * (1 - inlier_probability - sensor->outlier_probability);
 }
 
-static inline double outlier_chance(const Model *model, const Habits *habits) {
-  return habits->outlier_chance + model->outlier_firmness * (model->outlier_chance - habits->outlier_chance);
+static inline double expected_outlier_probability(const Model *model, const NoiseParameters *sensor) {
+  return sensor->outlier_probability +
+         model->outlier_shrinkage * (model->outlier_probability - sensor->outlier_probability);
 }
 
-static inline void follow_hint(const Model *model, double hint, Channel *channel) {
-  if (isnan(hint)) return;
-  double mismatch = channel->hint / channel->habits.noise;
-  if (mismatch < model->plausible_hint && mismatch > 1 / model->plausible_hint) {
-    double change = clip(hint / channel->hint, 1 / model->largest_hint_change, model->largest_hint_change);
-    for (int k = 0; k < model->kinds; k++) channel->kinds[k].noise *= change;
+// Scales r by the change of the tracker's variance. Its level is not copied, since trackers often err in it.
+static inline void follow_reported_variance(const Model *model, double reported_variance, Channel *channel) {
+  if (isnan(reported_variance)) return;
+  double mismatch = channel->reported_variance / channel->sensor.noise;
+  if (mismatch < model->largest_reported_ratio && mismatch > 1 / model->largest_reported_ratio) {
+    double change = clip(reported_variance / channel->reported_variance, 1 / model->largest_reported_change,
+                         model->largest_reported_change);
+    for (int k = 0; k < model->noise_mode_count; k++) channel->filters[k].noise *= change;
   }
-  channel->hint = hint;
+  channel->reported_variance = reported_variance;
 }
 
-// What the grid means for a sample.
+enum { INTERVAL_PARTS = 10, QUANTUM_PARTS = 20 };
+
+// What quantisation means for a sample.
 typedef struct {
-  double floor, excess;
-  bool is_exact, shows_grid;
-} Sample;
+  double floor, variance;
+  bool is_exact, is_newly_detected;
+} QuantisationNoise;
 
-static inline Sample watch_grid(const Model *model, double interval, double position, Channel *channel) {
-  Grid *grid = &channel->grid;
-  Habits *habits = &channel->habits;
-  double change = position - grid->position, bend = fabs(change - grid->change), before = habits->quantum;
-  bool repeats = fabs(change) < model->smallest_quantum, moves_off = !repeats && grid->was_repeat;
-  bool is_comparable = fabs(interval - grid->interval) < interval / 10, is_straight = bend < model->smallest_quantum;
-  bool steps = moves_off || (grid->was_straight && is_comparable && !is_straight && !repeats);
-  if (steps) {
-    if (before > 0)
-      habits->quantum = smaller(bend, model->quantum_growth * before);
-    else if (bend < larger(model->smallest_jump, model->quantum_growth * habits->lone_step))
-      habits->quantum = bend;
+static inline QuantisationNoise update_quantisation(const Model *model, double interval, double position,
+                                                    Channel *channel) {
+  Quantisation *last = &channel->quantisation;
+  NoiseParameters *sensor = &channel->sensor;
+  double change = position - last->position;
+  double second_difference = fabs(change - last->change);
+  bool is_repeat = fabs(change) < model->smallest_quantum;
+  bool is_straight = second_difference < model->smallest_quantum;
+  bool is_evenly_spaced = fabs(interval - last->interval) < interval / INTERVAL_PARTS;
+  bool leaves_rest = last->was_repeat && !is_repeat;
+  bool leaves_line = last->was_straight && is_evenly_spaced && !is_straight && !is_repeat;
+
+  // A first step as large as a jump counts only once a second one confirms it.
+  double previous = sensor->quantum;
+  if (leaves_rest || leaves_line) {
+    if (previous > 0)
+      sensor->quantum = smaller(second_difference, model->quantum_growth * previous);
+    else if (second_difference < larger(model->smallest_jump, model->quantum_growth * sensor->unconfirmed_quantum))
+      sensor->quantum = second_difference;
     else
-      habits->lone_step = bend;
-  } else if (!repeats) {
-    habits->quantum = smaller(before, fabs(change));
+      sensor->unconfirmed_quantum = second_difference;
+  } else if (!is_repeat) {
+    sensor->quantum = smaller(previous, fabs(change));
   }
-  double quantum = habits->quantum, cell = square(quantum);
-  bool on_grid = repeats || moves_off || (quantum > 0 && fabs(remainder(change, quantum)) < quantum / 20);
-  grid->belief = on_grid ? 1 : grid->belief * model->grid_fading;
-  Sample sample = {
-      .floor = model->grid_floor * grid->belief * cell + model->smallest_variance,
-      .excess = (repeats ? model->grid_repeat : model->grid_white) * grid->belief * cell,
-      .is_exact = repeats || is_straight,
-      .shows_grid = before == 0 && quantum > 0,
+
+  double quantum = sensor->quantum;
+  bool fits_quantum =
+      is_repeat || leaves_rest || (quantum > 0 && fabs(remainder(change, quantum)) < quantum / QUANTUM_PARTS);
+  double confidence = fits_quantum ? 1 : last->confidence * model->quantisation_decay;
+  *last = (Quantisation){position, change, interval, is_straight && is_evenly_spaced, is_repeat, confidence};
+  double variance_factor = is_repeat ? model->quantisation_repeat : model->quantisation_white;
+  return (QuantisationNoise){
+      .floor = model->quantisation_floor * confidence * square(quantum) + model->smallest_variance,
+      .variance = variance_factor * confidence * square(quantum),
+      .is_exact = is_repeat || is_straight,
+      .is_newly_detected = previous == 0 && quantum > 0,
   };
-  *grid = (Grid){position, change, interval, is_straight && is_comparable, repeats, grid->belief};
-  return sample;
 }

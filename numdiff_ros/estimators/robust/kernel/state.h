@@ -4,55 +4,59 @@
 #include "model.h"
 
 enum { OUTLIER = 1, JUMP = 2, DIVERGED = 4, TOO_FAST = 8, IGNORING = 32 };  // as in estimators/base.py
-enum { FIRST_REVIEW = 5, LAST_REVIEW = 10, TRIANGLE = SIZE * (SIZE + 1) / 2 };
+enum { FIRST_REFILTER = 5, LAST_REFILTER = 10, TRIANGLE = SIZE * (SIZE + 1) / 2 };
 
 // Where P[i][j] lies in the upper triangle.
 static const int AT[SIZE][SIZE] = {
     {0, 1, 2, 3, 4}, {1, 5, 6, 7, 8}, {2, 6, 9, 10, 11}, {3, 7, 10, 12, 13}, {4, 8, 11, 13, 14}};
 
-// The hypotheses of one kind of sensor error.
+// The filters of one noise mode, with a lane for each motion mode. The classes in reference/ describe every field.
 typedef union {
   struct {
-    Lanes covariance[TRIANGLE], mean[SIZE], noise, evidence, trend, burst, weight;
+    Lanes covariance[TRIANGLE], mean[SIZE], noise, effective_samples, trend, burst, weight;
   };
   Lanes rows[TRIANGLE + SIZE + 5];  // mixing treats them all alike
-} Hypotheses;
+} FilterBank;
 
-// What a track passes on to later ones.
+// What a channel has learned of its sensor. Later tracks start from these as their prior.
 typedef struct {
-  double noise, outlier_chance, quantum, lone_step, shares[MOST_KINDS];
-} Habits;
+  double noise, outlier_probability, quantum, unconfirmed_quantum, mode_probabilities[MOST_NOISE_MODES];
+} NoiseParameters;
 
+// The previous sample, to recognise a quantisation step.
 typedef struct {
-  double position, change, interval, was_straight, was_repeat, belief;
-} Grid;
+  double position, change, interval, was_straight, was_repeat, confidence;
+} Quantisation;
 
+// The current run of samples outside the gate.
 typedef struct {
-  double residual, slope, first, length, duration, ignored;
-} Misses;
+  double residual, slope, first_residual, length, duration;
+} Gate;
 
+// Running statistics of the normalised residual.
 typedef struct {
-  double score, consistency, product, interval, smooth_span;
-} Fit;
+  double previous, consistency, autocovariance, interval, correlated_span;
+} Whiteness;
 
 typedef struct {
   double coefficients[REGRESSORS], covariance[REGRESSORS][REGRESSORS], response[REGRESSORS + 1][SIZE];
-} Inputs;
+} InputEstimator;
 
-// The track's start, kept so that it can be gone through again.
+// The first samples and what was assumed before them, kept so that they can be filtered again.
 typedef struct {
-  double velocity, evidence, intervals[LAST_REVIEW], positions[LAST_REVIEW];
-} Birth;
+  double velocity, effective_samples, intervals[LAST_REFILTER], positions[LAST_REFILTER];
+} TrackStart;
 
 typedef struct {
-  double samples, age, hint, mean[SIZE], doubt[OUTPUTS];
-  Habits habits;
-  Grid grid;
-  Misses misses;
-  Fit fit;
-  Inputs inputs;
-  Birth birth;
-  Hypotheses kinds[];
+  double samples, age, reported_variance, mean[SIZE], extra_variance[OUTPUTS];
+  NoiseParameters sensor;
+  Quantisation quantisation;
+  Gate gate;
+  double rejected;
+  Whiteness whiteness;
+  InputEstimator inputs;
+  TrackStart start;
+  FilterBank filters[];  // one for each noise mode
 } Channel;
 
 // One row of the output.

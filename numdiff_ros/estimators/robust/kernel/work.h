@@ -11,7 +11,8 @@ int WORK(const Job *job) {
     double interval = job->intervals[i * job->interval_stride];
     Reading *reading = &job->readings[i];
     if (job->positions)
-      take_sample(job->model, &step, channel, interval, job->positions[i], job->hints ? job->hints[i] : NAN, reading);
+      take_sample(job->model, &step, channel, interval, job->positions[i], job->variances ? job->variances[i] : NAN,
+                  reading);
     else
       forecast(job->model, &step, channel, interval, reading);
     flags |= (int)reading->flags;

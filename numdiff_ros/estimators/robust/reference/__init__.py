@@ -1,1 +1,1 @@
-"""The default method in plain NumPy: its definition, and what runs where the kernel was not compiled."""
+"""The default method in plain NumPy. This defines the method, and runs where the kernel was not compiled."""

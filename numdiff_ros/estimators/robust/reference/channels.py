@@ -1,4 +1,4 @@
-"""All that the default method remembers, and how it begins."""
+"""The state of the default method, and its initial value."""
 
 from __future__ import annotations
 
@@ -6,53 +6,63 @@ import numpy as np
 
 from numdiff_ros.estimators.base import Array, ChannelState
 from numdiff_ros.estimators.robust.model import Model
-from numdiff_ros.estimators.robust.reference.fit import Fit
-from numdiff_ros.estimators.robust.reference.grid import Grid
-from numdiff_ros.estimators.robust.reference.hypotheses import Hypotheses
+from numdiff_ros.estimators.robust.reference.gate import Gate
+from numdiff_ros.estimators.robust.reference.imm import FilterBank
 from numdiff_ros.estimators.robust.reference.input_estimator import InputEstimator
-from numdiff_ros.estimators.robust.reference.misses import Misses
-from numdiff_ros.estimators.robust.reference.noise import Habits
+from numdiff_ros.estimators.robust.reference.noise import NoiseParameters
+from numdiff_ros.estimators.robust.reference.quantisation import Quantisation
+from numdiff_ros.estimators.robust.reference.whiteness import Whiteness
 
-REVIEWS = (5, 10)  # samples after which a track is gone through again: as it becomes TRACKING, and twice as late
+# Samples after which a track is filtered again from its start: as it becomes TRACKING, and twice as late.
+FIRST_REFILTER = 5
+LAST_REFILTER = 10
 
 
-class Birth(ChannelState):
-    """The first samples of n channels, kept so that they can be gone through again."""
+class TrackStart(ChannelState):
+    """The first samples of n channels and what was assumed before them, kept so that they can be filtered again."""
 
-    def __init__(self, position: Array, velocity: Array, evidence: Array) -> None:
-        self.velocity, self.evidence = velocity.astype(float), evidence  # (n,): a guess; and what the first r is worth
-        self.positions = np.repeat(position[:, None].astype(float), REVIEWS[-1], axis=1)
-        self.intervals = np.zeros_like(self.positions)  # before each
+    def __init__(self, position: Array, velocity: Array, effective_samples: Array) -> None:
+        self.velocity = velocity.astype(float)  # (n,) m/s: the initial guess
+        self.effective_samples = effective_samples  # (n,): how many samples the initial noise variance is worth
+        self.positions = np.repeat(position[:, None].astype(float), LAST_REFILTER, axis=1)  # m
+        self.intervals = np.zeros_like(self.positions)  # s before each position
 
-    def keep(self, samples: Array, interval: Array, position: Array) -> None:
-        young = np.flatnonzero(samples < REVIEWS[-1])
-        self.intervals[young, samples[young]], self.positions[young, samples[young]] = interval[young], position[young]
+    def record(self, samples: Array, interval: Array, position: Array) -> None:
+        """Store the new sample of each channel that has room for it. `samples`, (n,), counts the earlier ones."""
+        young = np.flatnonzero(samples < LAST_REFILTER)
+        self.intervals[young, samples[young]] = interval[young]
+        self.positions[young, samples[young]] = position[young]
 
     def roughness(self, count: int) -> Array:
-        """(n,): the variance of white noise that would bend the first `count` samples as much."""
+        """Estimate the noise variance in m², (n,), from the second differences of the first `count` samples."""
         ratio = self.intervals[:, 2:count] / self.intervals[:, 1 : count - 1]
         changes = np.diff(self.positions[:, :count])
-        bends = changes[:, 1:] - ratio * changes[:, :-1]
-        return np.mean(bends**2 / (1 + (1 + ratio) ** 2 + ratio**2), axis=1)
+        second_differences = changes[:, 1:] - ratio * changes[:, :-1]
+        return np.mean(second_differences**2 / (1 + (1 + ratio) ** 2 + ratio**2), axis=1)
 
 
 class Channels(ChannelState):
-    """n channels at their first sample."""
+    """The whole state of n channels. A new instance stands at their first sample."""
 
-    def __init__(self, model: Model, birth: Birth, habits: Habits, hint: Array) -> None:
-        count, position = len(hint), birth.positions[:, 0]
-        self.birth, self.habits = birth, habits
-        self.hint = hint.astype(float)  # m²: the tracker's newest variance, or NaN
-        self.samples, self.age = np.ones(count, int), np.zeros(count)
-        self.ignored = np.zeros(count, int)  # samples in a row
-        self.doubt = np.zeros((count, 3))  # variance of position, velocity and acceleration beyond the mixture's
-        self.hypotheses = Hypotheses.start(
+    def __init__(self, model: Model, start: TrackStart, sensor: NoiseParameters, reported_variance: Array) -> None:
+        position = start.positions[:, 0]
+        count = len(position)
+        self.start = start
+        self.sensor = sensor
+        self.reported_variance = reported_variance.astype(float)  # (n,) m²: the tracker's newest, or NaN
+        self.samples = np.ones(count, int)  # since the start
+        self.age = np.zeros(count)  # s
+        self.rejected = np.zeros(count, int)  # samples in a row
+        self.extra_variance = np.zeros((count, 3))  # of position, velocity and acceleration, beyond the mixture's
+        self.filters = FilterBank.start(
             model,
-            habits.expected_shares(model),
-            np.column_stack([position, birth.velocity]),
-            habits.noise,
-            birth.evidence,
+            sensor.expected_mode_probabilities(model),
+            np.column_stack([position, start.velocity]),
+            sensor.noise,
+            start.effective_samples,
             model.constants.start_velocity_sigma**2,
         )
         self.inputs = InputEstimator(model, count)
-        self.grid, self.misses, self.fit = Grid(position), Misses(count), Fit(np.zeros(count))
+        self.quantisation = Quantisation(position)
+        self.gate = Gate(count)
+        self.whiteness = Whiteness(np.zeros(count))

@@ -16,183 +16,219 @@ from numdiff_ros.estimators.base import (
     Estimator,
     Reading,
     extrapolate,
+    flag_where,
 )
 from numdiff_ros.estimators.robust.model import ACCELERATION, VELOCITY, Matrices, Model
-from numdiff_ros.estimators.robust.reference.channels import REVIEWS, Birth, Channels
-from numdiff_ros.estimators.robust.reference.fit import Fit
-from numdiff_ros.estimators.robust.reference.grid import Sample
-from numdiff_ros.estimators.robust.reference.hypotheses import Hypotheses, Innovation, by_channel
-from numdiff_ros.estimators.robust.reference.misses import Verdict
-from numdiff_ros.estimators.robust.reference.noise import Habits, hinted_change, learn_noise
+from numdiff_ros.estimators.robust.reference.channels import FIRST_REFILTER, LAST_REFILTER, Channels, TrackStart
+from numdiff_ros.estimators.robust.reference.gate import GateResult
+from numdiff_ros.estimators.robust.reference.imm import FilterBank, Innovation, by_channel
+from numdiff_ros.estimators.robust.reference.noise import NoiseParameters, learn_noise, reported_change
+from numdiff_ros.estimators.robust.reference.quantisation import QuantisationNoise
+from numdiff_ros.estimators.robust.reference.whiteness import Whiteness
+
+REJECTED_BELOW = 0.5  # inlier probability: below it, a sample is more likely an outlier than not
 
 
 class Outcome(NamedTuple):
-    """What the filters did with a sample."""
+    """What the filters did with one sample a channel."""
 
-    verdict: Verdict
-    trust: Array  # (n,): the probability that it was no outlier
-    residual_variance: Array  # (n,)
+    gate: GateResult
+    inlier_probability: Array  # (n,)
+    residual_variance: Array  # (n,) m²
 
 
 class ReferenceRobust(Estimator[Channels]):
     """Adaptive input and state estimation with nothing to tune."""
 
     def __init__(self, model: Model, estimates_input: bool) -> None:
-        self._model, self._constants, self._estimates_input = model, model.constants, estimates_input
+        self._model = model
+        self._constants = model.constants
+        self._estimates_input = estimates_input
 
     def start(self, position: Array, variance: Array | None, velocity: Array) -> Channels:
         return self.start_with_prior(None, position, variance, velocity)
 
     def start_with_prior(
-        self, habits: Array | None, position: Array, variance: Array | None, velocity: Array
+        self, prior: Array | None, position: Array, variance: Array | None, velocity: Array
     ) -> Channels:
-        rows, hint = np.full((len(position), 1), np.nan) if habits is None else habits, _hints(variance, position)
-        inherited, limit = Habits.start_with_prior(self._model, rows), self._constants.largest_hint_change
-        # Halfway to the tracker's variance, on a log scale: a wrong one then costs little.
-        inherited.noise *= np.sqrt(np.nan_to_num(hint / inherited.noise, nan=1).clip(1 / limit, limit))
-        evidence = self._constants.inherited_evidence * ~np.isnan(rows[:, 0])
-        return Channels(self._model, Birth(position, velocity, evidence), inherited, hint)
+        if prior is None:
+            prior = np.full((len(position), 1), np.nan)
+        sensor = NoiseParameters.from_prior(self._model, prior)
+        # Go halfway to the tracker's variance, on a log scale: a wrong one then costs little.
+        reported_variance = _or_nan(variance, len(position))
+        limit = self._constants.largest_reported_change
+        sensor.noise *= np.sqrt(np.nan_to_num(reported_variance / sensor.noise, nan=1).clip(1 / limit, limit))
+        effective_samples = np.where(np.isnan(prior[:, 0]), 0.0, self._constants.prior_noise_samples)
+        return Channels(self._model, TrackStart(position, velocity, effective_samples), sensor, reported_variance)
 
     def noise_parameters(self, state: Channels, channels: Array) -> Array:
-        return state.habits.take(channels).as_rows()
+        return state.sensor.take(channels).as_rows()
 
     def step(self, state: Channels, interval: float | Array, position: Array, variance: Array | None) -> Reading:
-        interval, hint = interval + np.zeros(len(position)), _hints(variance, position)
-        state.birth.keep(state.samples, interval, position)
-        verdict, trust, residual_variance = self._filter(state, interval, position, hint)
-        diverged = verdict.lost & ~verdict.jumped & (state.samples > REVIEWS[-1])
-        flags = OUTLIER * (verdict.lone & (trust < 0.5)) | JUMP * verdict.jumped | DIVERGED * diverged
-        self._restart(state, np.flatnonzero(verdict.lost), position, hint, verdict.slope)
-        for count in REVIEWS:
-            self._review(state, np.flatnonzero((state.samples == count) & ~verdict.in_run), count)
+        interval = interval + np.zeros(len(position))
+        reported_variance = _or_nan(variance, len(position))
+        state.start.record(state.samples, interval, position)
+        gate, inlier_probability, residual_variance = self._filter(state, interval, position, reported_variance)
+        is_outlier = gate.is_isolated & (inlier_probability < REJECTED_BELOW)
+        has_diverged = gate.needs_restart & ~gate.has_jumped & (state.samples > LAST_REFILTER)
+        self._restart(state, np.flatnonzero(gate.needs_restart), position, reported_variance, gate.slope)
+        for count in (FIRST_REFILTER, LAST_REFILTER):
+            self._refilter(state, np.flatnonzero((state.samples == count) & ~gate.is_in_run), count)
 
-        reading = self._describe(state, state.hypotheses)
-        missed = state.fit.missed_motion(self._constants, interval, residual_variance)
-        state.doubt += missed
-        reading.covariance += state.doubt[..., None] * np.eye(3)
-        flags |= TOO_FAST * (missed[:, VELOCITY] > 0) | IGNORING * (state.ignored > 1)
+        reading = self._reading(state, state.filters)
+        unmodelled = state.whiteness.test_for_unmodelled_motion(self._constants, interval, residual_variance)
+        state.extra_variance += unmodelled
+        reading.covariance += state.extra_variance[..., None] * np.eye(3)
+        flags = (
+            flag_where(is_outlier, OUTLIER)
+            | flag_where(gate.has_jumped, JUMP)
+            | flag_where(has_diverged, DIVERGED)
+            | flag_where(unmodelled[:, VELOCITY] > 0, TOO_FAST)
+            | flag_where(state.rejected > 1, IGNORING)
+        )
         reading.flags = flags if flags.any() else None
         return reading
 
     def forecast(self, state: Channels, horizon: Array) -> Reading:
         matrices = self._model.over(horizon)
-        hypotheses = state.hypotheses.mix(state.habits.switching(self._model, horizon), matrices.switching)
-        self._predict(
-            hypotheses, state.habits, horizon, matrices, state.inputs.feedback(self._model, horizon, matrices)
-        )
-        reading = self._describe(state, hypotheses)
-        # The hypotheses think a hard brake unlikely at any one moment. With no sample to check, allow for it anyway.
-        reading.covariance += extrapolate(reading.mean, state.doubt[..., None] * np.eye(3), horizon)[1]
+        filters = state.filters.mix(state.sensor.switching(self._model, horizon), matrices.switching)
+        feedback = state.inputs.feedback(self._model, horizon, matrices)
+        self._predict(filters, state.sensor, horizon, matrices, feedback)
+        reading = self._reading(state, filters)
+        # The IMM finds a hard brake unlikely at any one moment. With no sample to check, allow for it anyway.
+        reading.covariance += extrapolate(reading.mean, state.extra_variance[..., None] * np.eye(3), horizon)[1]
         return reading
 
-    def _filter(self, state: Channels, interval: Array, position: Array, hint: Array) -> Outcome:
+    def _filter(self, state: Channels, interval: Array, position: Array, reported_variance: Array) -> Outcome:
+        """Mix, predict, gate and update with one sample a channel. All arrays are (n,)."""
         model, constants = self._model, self._constants
-        state.samples, state.age = state.samples + 1, state.age + interval
-        sample = state.grid.watch(constants, interval, position, state.habits)
-        self._discover_grid(state, interval, sample)
+        state.samples = state.samples + 1
+        state.age = state.age + interval
+        rounding = state.quantisation.update(constants, interval, position, state.sensor)
+        self._restart_if_quantised(state, interval, rounding)
 
-        # Mix the hypotheses, and settle the noise that each assumes for this sample.
+        # Mix the filters, and settle the noise variance that each assumes for this sample.
         matrices = model.over(interval)
-        state.hypotheses = hypotheses = state.hypotheses.mix(
-            state.habits.switching(model, interval), matrices.switching
-        )
-        hypotheses.noise *= by_channel(hinted_change(constants, state.habits.noise, state.hint, hint))
-        hypotheses.noise = np.maximum(hypotheses.noise, by_channel(sample.floor))
-        state.hint = np.where(np.isnan(hint), state.hint, hint)
+        state.filters = filters = state.filters.mix(state.sensor.switching(model, interval), matrices.switching)
+        change = reported_change(constants, state.sensor.noise, state.reported_variance, reported_variance)
+        filters.noise = np.maximum(filters.noise * by_channel(change), by_channel(rounding.floor))
+        state.reported_variance = np.where(np.isnan(reported_variance), state.reported_variance, reported_variance)
 
-        # Forecast, with the estimated input.
+        # Predict, with the estimated input.
         feedback = state.inputs.feedback(model, interval, matrices)
-        driven_weight = state.inputs.advance(model, interval, matrices, feedback, hypotheses)
-        self._predict(hypotheses, state.habits, interval, matrices, feedback)
+        driven_weight = state.inputs.advance(model, interval, matrices, feedback, filters)
+        self._predict(filters, state.sensor, interval, matrices, feedback)
 
-        # Judge the sample.
-        innovation = hypotheses.compare(model, position, sample.rounding_variance)
-        residual, variance = hypotheses.average(innovation.residual), hypotheses.average(innovation.variance)
-        verdict = state.misses.judge(model, interval, residual, np.sqrt(variance), state.samples)
-        state.fit.record(constants, interval, residual / np.sqrt(variance) * ~(verdict.in_run | sample.is_exact))
-        is_open = (verdict.in_run | verdict.lone & (state.samples < REVIEWS[0])) & ~verdict.shifted
-        state.doubt = is_open[:, None] * np.column_stack([residual, verdict.slope, 0 * residual]) ** 2
+        # Gate the sample. While a gated sample may still prove right, the covariance allows for it.
+        innovation = filters.innovate(model, position, rounding.variance)
+        residual = filters.average(innovation.residual)
+        variance = filters.average(innovation.variance)
+        sigma = np.sqrt(variance)
+        gate = state.gate.classify(model, interval, residual, sigma, state.samples)
+        is_uninformative = gate.is_in_run | rounding.is_exact
+        state.whiteness.record(constants, interval, np.where(is_uninformative, 0.0, residual / sigma))
+        is_early_outlier = gate.is_isolated & (state.samples < FIRST_REFILTER)
+        is_undecided = (gate.is_in_run | is_early_outlier) & ~gate.has_shifted
+        possible_error = np.column_stack([residual, gate.slope, np.zeros_like(residual)])
+        state.extra_variance = np.where(is_undecided[:, None], possible_error**2, 0.0)
 
-        # Correct and adapt, except where the filters coast through a run.
-        hypotheses.shift(innovation, verdict.shifted)
-        coasting = np.flatnonzero(verdict.in_run)
-        untouched = state.take(coasting) if len(coasting) else None
-        trust = self._correct(state, interval, sample, innovation, driven_weight)
-        if untouched is not None:
-            state.put(coasting, untouched)
-        trust = np.where(verdict.in_run, verdict.shifted, trust)
-        state.ignored = (state.ignored + 1) * (trust < 0.5)
-        return Outcome(verdict, trust, variance)
+        # Update and adapt, except where the filters coast through a run of gated samples.
+        filters.shift(innovation, gate.has_shifted)
+        coasting = np.flatnonzero(gate.is_in_run)
+        before_update = state.take(coasting) if len(coasting) else None
+        inlier_probability = self._update(state, interval, rounding, innovation, driven_weight)
+        if before_update is not None:
+            state.put(coasting, before_update)
+            inlier_probability[coasting] = np.where(gate.has_shifted[coasting], 1.0, 0.0)
+        state.rejected = np.where(inlier_probability < REJECTED_BELOW, state.rejected + 1, 0)
+        return Outcome(gate, inlier_probability, variance)
 
     def _predict(
-        self, hypotheses: Hypotheses, habits: Habits, interval: Array, matrices: Matrices, feedback: Array
+        self, filters: FilterBank, sensor: NoiseParameters, interval: Array, matrices: Matrices, feedback: Array
     ) -> None:
+        """Predict `filters` over `interval` seconds, with the input's `feedback` in the driven motion modes."""
         transition = matrices.transition + by_channel(self._model.driven) * feedback[:, None]
-        hypotheses.predict(self._model, interval, transition, matrices.motion_noise, habits.clarity(self._constants))
+        low_noise_weight = sensor.low_noise_weight(self._constants)
+        filters.predict(self._model, interval, transition, matrices.motion_noise, low_noise_weight)
 
-    def _correct(
-        self, state: Channels, interval: Array, sample: Sample, innovation: Innovation, driven: Array
+    def _update(
+        self,
+        state: Channels,
+        interval: Array,
+        rounding: QuantisationNoise,
+        innovation: Innovation,
+        driven_weight: Array,
     ) -> Array:
-        """Returns the blended trust in the sample."""
-        model, constants, hypotheses = self._model, self._constants, state.hypotheses
-        chance, clarity = state.habits.expected_outliers(constants), state.habits.clarity(constants)
-        correction = hypotheses.correct(model, interval, innovation, chance, clarity)
-        trust = hypotheses.average(correction.trust)
-        learn_noise(constants, hypotheses, interval, correction)
-        state.habits.noise = hypotheses.average(hypotheses.noise)
-        state.habits.learn(constants, interval * ~sample.is_exact, state.age, hypotheses.weight, trust)
+        """Update the filters, the noise parameters and the input estimator, and return the inlier probability, (n,)."""
+        model, constants = self._model, self._constants
+        filters, sensor = state.filters, state.sensor
+        outlier_probability = sensor.expected_outlier_probability(constants)
+        update = filters.update(model, interval, innovation, outlier_probability, sensor.low_noise_weight(constants))
+        inlier_probability = filters.average(update.inlier_probability)
+        learn_noise(constants, filters, interval, update)
+        sensor.noise = filters.average(filters.noise)
+        learning_time = np.where(rounding.is_exact, 0.0, interval)
+        sensor.learn(constants, learning_time, state.age, filters.weight, inlier_probability)
         if self._estimates_input:
-            state.inputs.learn(model, driven, innovation, correction)
-            state.inputs.forget(model, interval, hypotheses)
-        return trust
+            state.inputs.learn(model, driven_weight, innovation, update)
+            state.inputs.forget(model, interval, filters)
+        return inlier_probability
 
-    def _discover_grid(self, state: Channels, interval: Array, sample: Sample) -> None:
-        """Samples that looked free of noise were only rounded, so the filters begin again from where they are."""
-        chosen = np.flatnonzero(sample.shows_grid & (state.habits.noise < sample.floor))
+    def _restart_if_quantised(self, state: Channels, interval: Array, rounding: QuantisationNoise) -> None:
+        """Restart the filters from their estimate where samples that looked noise-free turn out to be quantised."""
+        chosen = np.flatnonzero(rounding.is_newly_detected & (state.sensor.noise < rounding.floor))
         if not len(chosen):
             return
-        part, model = state.take(chosen), self._model
-        mean, shares = part.hypotheses.blend()[:, :ACCELERATION], part.habits.expected_shares(model)
-        part.hypotheses = Hypotheses.start(model, shares, mean, sample.floor[chosen], part.birth.evidence, 0.0)
-        part.hypotheses.allow_hidden_onset(model, part.habits.quantum)
-        part.fit = Fit(interval[chosen])
+        part = state.take(chosen)
+        part.filters = FilterBank.start(
+            self._model,
+            part.sensor.expected_mode_probabilities(self._model),
+            part.filters.combined_mean()[:, :ACCELERATION],
+            rounding.floor[chosen],
+            part.start.effective_samples,
+            velocity_variance=0.0,
+        )
+        part.filters.allow_hidden_onset(self._model, part.sensor.quantum)
+        part.whiteness = Whiteness(interval[chosen])
         state.put(chosen, part)
 
-    def _restart(self, state: Channels, lost: Array, position: Array, hint: Array, slope: Array) -> None:
-        """Start these channels afresh at this sample, with the velocity that their misses point to."""
-        if len(lost):
-            velocity = state.hypotheses.blend()[lost, VELOCITY] + slope[lost]
-            state.put(
-                lost, self.start_with_prior(self.noise_parameters(state, lost), position[lost], hint[lost], velocity)
-            )
-
-    def _review(self, state: Channels, chosen: Array, count: int) -> None:
-        """Go through the first `count` samples again, with the noise that they have shown."""
+    def _restart(self, state: Channels, chosen: Array, position: Array, reported_variance: Array, slope: Array) -> None:
+        """Restart the `chosen` channels at this sample, with their velocity corrected by the residuals' `slope`."""
         if not len(chosen):
             return
-        constants, birth, habits = self._constants, state.birth.take(chosen), state.habits.take(chosen)
-        roughness = birth.roughness(count)
-        least = np.minimum(roughness / constants.bend_allowance, self._model.preset.noise_variance)
-        most = roughness * (1 + constants.bend_allowance / (count - 2)) + constants.smallest_variance
-        habits.noise = habits.noise.clip(least, most)
-        again = Channels(self._model, birth, habits, state.hint[chosen])
-        for k in range(1, count):
-            self._filter(again, birth.intervals[:, k], birth.positions[:, k], np.full(len(chosen), np.nan))
-        state.put(chosen, again)
+        velocity = state.filters.combined_mean()[chosen, VELOCITY] + slope[chosen]
+        prior = self.noise_parameters(state, chosen)
+        state.put(chosen, self.start_with_prior(prior, position[chosen], reported_variance[chosen], velocity))
 
-    def _describe(self, state: Channels, hypotheses: Hypotheses) -> Reading:
-        """The mixture, widened where its residuals are correlated, and where a young track may hide a brake."""
+    def _refilter(self, state: Channels, chosen: Array, count: int) -> None:
+        """Filter the first `count` samples of the `chosen` channels again, with the noise that they have shown."""
+        if not len(chosen):
+            return
         constants = self._constants
-        mean, covariance, noise_variance = hypotheses.describe(self._model)
-        correlation = state.fit.correlation(constants)
-        covariance *= by_channel(1 + constants.correlation_widening * correlation / (1 - correlation))
+        start = state.start.take(chosen)
+        sensor = state.sensor.take(chosen)
+        roughness = start.roughness(count)
+        lowest = np.minimum(roughness / constants.roughness_tolerance, self._model.preset.noise_variance)
+        highest = roughness * (1 + constants.roughness_tolerance / (count - 2)) + constants.smallest_variance
+        sensor.noise = sensor.noise.clip(lowest, highest)
+        refiltered = Channels(self._model, start, sensor, state.reported_variance[chosen])
+        for k in range(1, count):
+            self._filter(refiltered, start.intervals[:, k], start.positions[:, k], np.full(len(chosen), np.nan))
+        state.put(chosen, refiltered)
+
+    def _reading(self, state: Channels, filters: FilterBank) -> Reading:
+        """Combine the filters, inflating the covariance for correlated residuals and for a brake not yet ruled out."""
+        constants = self._constants
+        mean, covariance, noise_variance = filters.combine(self._model)
+        correlation = state.whiteness.correlation(constants)
+        covariance *= by_channel(1 + constants.correlation_inflation * correlation / (1 - correlation))
         # A parabola through n samples over a time T knows the acceleration to a variance of 720 r / (n T⁴).
-        seen = state.samples * (state.age**2 * constants.birth_acceleration) ** 2 / (720 * noise_variance)
-        unseen = (constants.birth_acceleration / (1 + seen)) ** 2
-        covariance[:, VELOCITY, VELOCITY] += unseen * (state.age / 2) ** 2
-        covariance[:, ACCELERATION, ACCELERATION] += unseen
-        return Reading(mean, covariance, noise_variance, state.fit.consistency.copy())
+        braking_snr = state.samples * (state.age**2 * constants.start_braking_sigma) ** 2 / (720 * noise_variance)
+        braking_variance = (constants.start_braking_sigma / (1 + braking_snr)) ** 2
+        covariance[:, VELOCITY, VELOCITY] += braking_variance * (state.age / 2) ** 2
+        covariance[:, ACCELERATION, ACCELERATION] += braking_variance
+        return Reading(mean, covariance, noise_variance, state.whiteness.consistency.copy())
 
 
-def _hints(variance: Array | None, position: Array) -> Array:
-    return np.full(len(position), np.nan) if variance is None else variance
+def _or_nan(variance: Array | None, count: int) -> Array:
+    return np.full(count, np.nan) if variance is None else variance
