@@ -20,14 +20,17 @@ from numdiff_ros.estimators.aie.scaling import LAW_TERMS, LAWS, ScaledAlgorithm,
 from numdiff_ros.estimators.aie.self_scaled import SelfScaledAie, SelfScaledState
 from numdiff_ros.estimators.history import History
 from numdiff_ros.estimators.line import MOST_LINE_SAMPLES, fit_line, suffices_for_line
-from numdiff_ros.estimators.monitor.error_meter import Evidence
+from numdiff_ros.estimators.monitor.error_meter import ErrorIndicators
 from numdiff_ros.settings import Settings
 
 TARGET = Path(__file__).parents[1] / "numdiff_ros/estimators/aie/fitted.py"
 SEED = 0  # of the signals; the checks use others
 SIGNALS = {"road": road_signals, "agile": agile_signals}
 OUTPUTS = {1: "velocity", 2: "acceleration"}
-LAW_EVALUATIONS, SHARE_EVALUATIONS, VARIANCE_EVALUATIONS = 72, 24, 140
+# Evaluations of the loss. The searches start near the best, so these few suffice.
+LAW_EVALUATIONS = 72
+SHARE_EVALUATIONS = 24
+VARIANCE_EVALUATIONS = 140
 BAD_RATIO = 2.0  # to the best Kalman filter; a worse track costs extra
 # Of an error's fourth power in σ. With none, the intervals hold their 95 %, but the onset of a brake lies 12 σ out.
 OVERCONFIDENCE_COST = 0.1
@@ -59,16 +62,16 @@ STARTS = {
     ),
 }
 FIRST_SHARE = {"fixed_v2_eta_share": 0.05}
-FIRST_VARIANCE = dict.fromkeys(Evidence._fields, 0.5)
+FIRST_VARIANCE = dict.fromkeys(ErrorIndicators._fields, 0.5)
 UNFITTED = FIRST_SHARE | FIRST_VARIANCE
 
 
 class Recorder(SelfScaledAie):
-    """Keeps the evidence behind its newest variance."""
+    """Keeps the error indicators behind its newest variance."""
 
-    def covariance(self, memory: SelfScaledState, evidence: Evidence) -> np.ndarray:
-        self.evidence = np.array(evidence)[..., 1:]
-        return super().covariance(memory, evidence)
+    def covariance(self, memory: SelfScaledState, indicators: ErrorIndicators) -> np.ndarray:
+        self.indicators = np.array(indicators)[..., 1:]
+        return super().covariance(memory, indicators)
 
 
 @dataclass
@@ -78,7 +81,7 @@ class Record:
     noise_variance: np.ndarray
     errors: np.ndarray  # (..., 2)
     sigmas: np.ndarray  # (..., 2) as published
-    evidence: np.ndarray  # (..., 3, 2)
+    indicators: np.ndarray  # (..., 3, 2)
     is_settled: np.ndarray
 
 
@@ -94,12 +97,14 @@ class Batch:
         self.is_scored = np.zeros(self.positions.shape, bool)
         for channel, signal in enumerate(self.signals):
             steps = slice(len(signal.positions))
-            self.positions[steps, channel], self.truth[steps, channel] = signal.positions, signal.truth
+            self.positions[steps, channel] = signal.positions
+            self.truth[steps, channel] = signal.truth
             self.is_scored[signal.scored, channel] = True
         self.best_errors = np.array([best_kalman_error(signal) for signal in self.signals])
 
     def record(self, settings: dict[str, Any], fitted: dict[str, Constants] | None = None) -> Record:
-        estimator, shape = Recorder(Settings(settings), fitted), self.positions.shape
+        estimator = Recorder(Settings(settings), fitted)
+        shape = self.positions.shape
         record = Record(np.zeros(shape), *np.zeros((2, *shape, 2)), np.zeros((*shape, 3, 2)), np.zeros(shape, bool))
         state = estimator.start(self.positions[0], None, np.zeros(shape[1]))
         for step in range(1, shape[0]):
@@ -110,8 +115,9 @@ class Batch:
             reading = estimator.step(state, self.periods[:count], self.positions[now], None)
             record.errors[now] = reading.mean[:, 1:] - self.truth[now]
             record.sigmas[now] = np.sqrt(reading.covariance.diagonal(0, 1, 2)[:, 1:])
-            record.evidence[now] = estimator.evidence.swapaxes(0, 1)
-            record.noise_variance[now], record.is_settled[now] = state.noise.measured, state.memory.is_settled
+            record.indicators[now] = estimator.indicators.swapaxes(0, 1)
+            record.noise_variance[now] = state.noise.measured
+            record.is_settled[now] = state.memory.is_settled
         return record
 
 
@@ -119,18 +125,20 @@ class Trial:
     """Runs one instance with no guard, so that the search cannot lean on it. The measured noise is replayed."""
 
     def __init__(self, batch: Batch, noise_variance: np.ndarray) -> None:
-        firsts, *self.line = (np.array(own) for own in zip(*map(_first_line, batch.signals), strict=True))
+        firsts, *self.line = (np.array(column) for column in zip(*map(_first_line, batch.signals), strict=True))
         rows = np.minimum(firsts + np.arange(len(batch.positions))[:, None], len(batch.positions) - 1)
         aligned = rows, np.arange(len(firsts))  # row 0 is where each line ends
         self.lengths = np.maximum.accumulate((batch.lengths - firsts)[::-1])[::-1]
         self.is_scored = batch.is_scored[aligned] & (rows - firsts == np.arange(len(rows))[:, None])
-        self.positions, self.truth, self.best_errors = batch.positions[aligned], batch.truth[aligned], batch.best_errors
+        self.positions = batch.positions[aligned]
+        self.truth = batch.truth[aligned]
+        self.best_errors = batch.best_errors
         counts = [np.count_nonzero(self.lengths > step) for step in range(self.lengths[0])]
         variances = noise_variance[aligned]
         self.units = [Units.measured(batch.periods[:n], variances[step, :n]) for step, n in enumerate(counts)]
 
     def loss(self, variant: str, order: int, constants: Constants) -> float:
-        """The mean logarithm of the RMSE over the best Kalman filter's, plus a penalty for bad tracks."""
+        """Return the mean logarithm of the RMSE over the best Kalman filter's, plus a penalty for bad tracks."""
         algorithm = ScaledAlgorithm(variant, order, constants)
         state = algorithm.start(self.line[0], self.line[1], self.units[0])
         estimates = self.truth[..., order - 1].copy()
@@ -147,7 +155,7 @@ class Trial:
 
 
 def _first_line(signal: Signal) -> tuple[int, float, float]:
-    """The step at which the estimator starts, and its line's position and velocity."""
+    """Return the step at which the estimator starts, and its line's position and velocity."""
     history = History.start(signal.positions[:1], MOST_LINE_SAMPLES)
     while not suffices_for_line(history):
         history.push(1 / signal.rate, signal.positions[history.count])
@@ -156,7 +164,7 @@ def _first_line(signal: Signal) -> tuple[int, float, float]:
 
 
 def _rounded(constants: Constants) -> Constants:
-    """To three digits, so that each stage builds on what will be written."""
+    """Round to three digits, so that each stage builds on what will be written."""
     return {name: float(f"{value:.3g}") for name, value in constants.items()}
 
 
@@ -164,29 +172,33 @@ def fit_laws(trial: Trial, order: int, start: Constants) -> Constants:
     def report(evaluations: int, loss: float, _: Constants) -> None:
         print(f"{OUTPUTS[order]}: {loss:.4f} after {evaluations} trials", flush=True)
 
-    def loss(own: Constants) -> float:
-        return trial.loss("aie_ase", order, own)
+    def loss(constants: Constants) -> float:
+        return trial.loss("aie_ase", order, constants)
 
     laws = _rounded(minimise(loss, start, LAW_EVALUATIONS, spread=0.15, report=report))
-    share = minimise(lambda own: trial.loss("aie_sse", order, laws | own), FIRST_SHARE, SHARE_EVALUATIONS, spread=0.8)
+    share = minimise(
+        lambda constants: trial.loss("aie_sse", order, laws | constants), FIRST_SHARE, SHARE_EVALUATIONS, spread=0.8
+    )
     return laws | _rounded(share)
 
 
 def fit_variance(record: Record, order: int) -> Constants:
-    """The weights of the evidence under which the true errors are most likely. Each track counts alike."""
+    """Return the weights of the indicators under which the true errors are most likely. Each track counts alike."""
     shares = (record.is_settled / np.maximum(record.is_settled.sum(0), 1))[record.is_settled]
-    evidence, squared = record.evidence[record.is_settled, :, order - 1], record.errors[record.is_settled] ** 2
+    indicators = record.indicators[record.is_settled, :, order - 1]
+    squared = record.errors[record.is_settled] ** 2
 
     def loss(weights: Constants) -> float:
-        variance = evidence @ list(weights.values())
-        surprise = squared[:, order - 1] / variance
-        return float(np.average(np.log(variance) + surprise + OVERCONFIDENCE_COST * surprise**2, weights=shares))
+        variance = indicators @ list(weights.values())
+        nees = squared[:, order - 1] / variance
+        return float(np.average(np.log(variance) + nees + OVERCONFIDENCE_COST * nees**2, weights=shares))
 
     return _rounded(minimise(loss, FIRST_VARIANCE, VARIANCE_EVALUATIONS, spread=0.5))
 
 
 def fit(preset: str) -> dict[str, Constants]:
-    batch, settings = Batch(SIGNALS[preset](SEED)), {"method": "aie_ase", "preset": preset}
+    batch = Batch(SIGNALS[preset](SEED))
+    settings = {"method": "aie_ase", "preset": preset}
     first = {output: STARTS[preset, order] | UNFITTED for order, output in OUTPUTS.items()}
     trial = Trial(batch, batch.record(settings, first).noise_variance)
     fitted = {output: UNFITTED | fit_laws(trial, order, STARTS[preset, order]) for order, output in OUTPUTS.items()}

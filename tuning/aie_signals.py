@@ -39,13 +39,17 @@ def _log_uniform(random: np.random.Generator, low: float, high: float) -> float:
 
 def stop_and_go(random: np.random.Generator, times: np.ndarray) -> np.ndarray:
     """Changes to a new speed, which is zero one time in three, and holds it. One slowing in six is an emergency."""
-    pedal, speed, now = np.zeros(len(times)), 0.0, random.uniform(0, 3)
+    pedal = np.zeros(len(times))
+    speed = 0.0
+    now = random.uniform(0, 3)
     while now < times[-1]:
-        change = random.uniform(3, 25) * (random.random() > 1 / 3) - speed
+        cruising_speed = random.uniform(3, 25)
+        change = (cruising_speed if random.random() > 1 / 3 else 0.0) - speed
         is_emergency = change < 0 and random.random() < 1 / 6
         duration = abs(change) / (random.uniform(6, 9) if is_emergency else random.uniform(0.7, 3))
         pedal[round(now * FINE_RATE) : round((now + duration) * FINE_RATE)] = change / max(duration, 1e-9)
-        speed, now = speed + change, now + duration + random.uniform(0.5, 6)
+        speed += change
+        now = now + duration + random.uniform(0.5, 6)
     return _lagged(pedal, random.uniform(0.1, 0.5))
 
 
@@ -55,7 +59,8 @@ def sudden_brake(random: np.random.Generator, times: np.ndarray) -> np.ndarray:
 
 
 def lane_changes(random: np.random.Generator, times: np.ndarray) -> np.ndarray:
-    sideways, now = np.zeros(len(times)), random.uniform(0, 5)
+    sideways = np.zeros(len(times))
+    now = random.uniform(0, 5)
     while now < times[-1]:
         duration = random.uniform(2.2, 5)
         phase = 2 * np.pi * np.clip((times - now) / duration, 0, 1)
@@ -84,7 +89,7 @@ ROAD_MOTIONS = (stop_and_go, sudden_brake, lane_changes, weaving, wandering)
 
 
 def drive(random: np.random.Generator, motion: Motion, rate: int, noise: np.ndarray) -> Signal:
-    """As many samples of a road motion as `noise` has entries. `rate` divides FINE_RATE."""
+    """Simulate as many samples of a road motion as `noise`, its σ in m, has entries. `rate` divides FINE_RATE."""
     stride = FINE_RATE // rate
     acceleration = motion(random, np.arange(len(noise) * stride) / FINE_RATE)
     velocity = random.uniform(-20, 20) + cumulative_trapezoid(acceleration, dx=1 / FINE_RATE, initial=0)
@@ -142,7 +147,7 @@ _KALMAN_FILTERS = _kalman_filters()
 
 
 def best_kalman_error(signal: Signal) -> np.ndarray:
-    """(2,): the least RMSE of any such filter, which starts at the true velocity."""
+    """Return the least RMSE of velocity and acceleration, (2,), of any such filter that starts at the true speed."""
     start = signal.truth[0] * (1, 0)
     deviation = signal.positions - start[0] * np.arange(len(signal.positions)) / signal.rate
     errors = []

@@ -14,8 +14,9 @@ from numpy.random import Generator
 
 from numdiff_ros.evaluation.scenarios import Sensor
 
-SETTLING = 1.0  # s of each track that are not scored
-LONGEST_GAP, SHORTEST_TRACK = 0.6, 2.0  # s
+SETTLING = 1.0  # s of each track that are not scored, since no filter has settled by then
+LONGEST_GAP = 0.6  # s: a recording is split at a longer one, where a tracker would lose the target
+SHORTEST_TRACK = 2.0  # s: a shorter one has little left to score after settling
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Track:
 class Case:
     """The tracks of one input, in the order of their births. They are scored together."""
 
-    group: str  # a kind of simulated sensor, or the source of a recording
+    group: str  # a type of simulated sensor, or the source of a recording
     name: str
     tracks: list[Track]
 
@@ -45,7 +46,7 @@ def _between(random: Generator, low: float, high: float) -> float:
 
 
 def _sensors(random: Generator) -> dict[str, Sensor]:
-    """One of each group."""
+    """Draw one random sensor of each group."""
 
     def usual(**faults: float) -> Sensor:
         given = {"rate": _between(random, 10, 35), "noise": _between(random, 0.03, 0.15)} | faults
@@ -60,7 +61,7 @@ def _sensors(random: Generator) -> dict[str, Sensor]:
         "dropouts": usual(dropouts=random.uniform(0.05, 0.3)),
         "weather": usual(noise=_between(random, 0.02, 0.05)),
         "wander": usual(noise=0.01, wander=_between(random, 0.05, 0.2), wander_time=_between(random, 0.06, 0.5)),
-        "grid": usual(noise=_between(random, 0.003, 0.04), grid=_between(random, 0.08, 0.3)),
+        "quantised": usual(noise=_between(random, 0.003, 0.04), grid=_between(random, 0.08, 0.3)),
         "multipath": usual(noise=0.04, wander=0.04, multipath=_between(random, 5, 20)),
         "boxes": usual(noise=_between(random, 0.03, 0.08), flips=_between(random, 2, 15), slides=3),
         "smoothed": usual(smoothing=_between(random, 0.1, 0.35)),
@@ -76,7 +77,11 @@ def simulated(seed: int, rounds: int) -> Iterator[Case]:
         for _ in range(10):
             sensors = _sensors(random)
             poor = [replace(sensors[group], noise=random.uniform(0.2, 0.4)) for group in ("slow", "white")]
-            pairs = [("weather", sensors["weather"]), ("grid", sensors["grid"]), *(("poor", own) for own in poor)]
+            pairs = [
+                ("weather", sensors["weather"]),
+                ("quantised", sensors["quantised"]),
+                *(("poor", noisy) for noisy in poor),
+            ]
             for family, (group, sensor) in itertools.product(("brake", "swerves"), pairs):
                 yield replace(_case(group, family, sensor, random, at_rest=True), group=f"{group} {family}")
 
@@ -102,7 +107,10 @@ def _gaps(times: np.ndarray, random: Generator) -> np.ndarray:
 
 
 def recorded(folder: Path) -> Iterator[Case]:
-    """Every SOURCE.csv and SOURCE/NAME.csv: t, x and the true vx; at will track_id, ax, and y and z likewise."""
+    """Yield a case for every SOURCE.csv and SOURCE/NAME.csv.
+
+    A file has t, x and the true vx. It may also have track_id and ax, and y and z likewise.
+    """
     paths = sorted([*folder.glob("*.csv"), *folder.glob("*/*.csv")])
     if not paths:
         raise SystemExit(f"{folder} holds no CSV files")
@@ -116,7 +124,9 @@ def recorded(folder: Path) -> Iterator[Case]:
         tracks = []
         for rows in (table[ids == name] for name in np.unique(ids)):
             for piece in np.split(rows, np.flatnonzero(np.diff(rows["t"]) > LONGEST_GAP) + 1):
-                for axis in axes if piece["t"][-1] - piece["t"][0] >= SHORTEST_TRACK else ():
+                if piece["t"][-1] - piece["t"][0] < SHORTEST_TRACK:
+                    continue
+                for axis in axes:
                     acceleration = piece[f"a{axis}"] if f"a{axis}" in names else np.full(len(piece), np.nan)
                     truth = np.column_stack([piece[f"v{axis}"], acceleration])
                     tracks.append(Track(piece["t"].astype(float), piece[axis].astype(float), truth))
@@ -125,8 +135,8 @@ def recorded(folder: Path) -> Iterator[Case]:
 
 
 def scans(case: Case) -> Iterator[tuple[float, list[int], list[int], np.ndarray]]:
-    """Each stamp with its tracks, their samples' numbers, and their (n, 1) positions."""
+    """Yield each stamp with its tracks, the indices of their samples, and their (n, 1) positions."""
     samples = sorted((t, i, k) for i, track in enumerate(case.tracks) for k, t in enumerate(track.stamps.tolist()))
-    for t, rows in itertools.groupby(samples, lambda own: own[0]):
+    for t, rows in itertools.groupby(samples, lambda sample: sample[0]):
         _, ids, numbers = map(list, zip(*rows, strict=True))
         yield t, ids, numbers, np.array([[case.tracks[i].positions[k]] for i, k in zip(ids, numbers, strict=True)])

@@ -16,7 +16,7 @@ def _lagged(signal: np.ndarray, seconds: float) -> np.ndarray:
 
 
 def _pulse(t: np.ndarray, onset: float, duration: float) -> np.ndarray:
-    return 1.0 * ((t > onset) & (t < onset + duration))
+    return np.where((t > onset) & (t < onset + duration), 1.0, 0.0)
 
 
 def _drift(t: np.ndarray, seconds: float, size: float, random: Generator) -> np.ndarray:
@@ -31,7 +31,8 @@ def brake(t: np.ndarray, random: Generator) -> np.ndarray:
 
 def swerves(t: np.ndarray, random: Generator) -> np.ndarray:
     """Lane changes after a rest."""
-    acceleration, onset = 0 * t, random.uniform(1.5, 5)
+    acceleration = np.zeros_like(t)
+    onset = random.uniform(1.5, 5)
     while onset < t[-1] - 2:
         duration = random.uniform(2, 4.5)
         width = random.choice([-1, 1]) * random.uniform(2.5, 4.2)
@@ -43,7 +44,7 @@ def swerves(t: np.ndarray, random: Generator) -> np.ndarray:
 
 def pedals(t: np.ndarray, random: Generator) -> np.ndarray:
     """A few spells of throttle and brake, with cruising between."""
-    spells = [random.normal(0, 2.8) * _pulse(t, random.uniform(1, t[-1] - 2), random.uniform(1.5, 4)) for _ in "ab"]
+    spells = [random.normal(0, 2.8) * _pulse(t, random.uniform(1, t[-1] - 2), random.uniform(1.5, 4)) for _ in range(2)]
     return _lagged(sum(spells), random.uniform(0.15, 0.4))
 
 
@@ -69,17 +70,17 @@ def following(t: np.ndarray, random: Generator) -> np.ndarray:
 
 
 def walker(t: np.ndarray, random: Generator) -> np.ndarray:
-    """Or a ground robot: its speed stays bounded."""
+    """A pedestrian or a ground robot, whose speed stays bounded."""
     return _lagged(np.gradient(_drift(t, random.uniform(0.8, 2), random.uniform(0.3, 0.7), random), STEP), 0.2)
 
 
-FAMILIES = {own.__name__: own for own in (brake, swerves, pedals, launch, city, weave, following, walker)}
+FAMILIES = {family.__name__: family for family in (brake, swerves, pedals, launch, city, weave, following, walker)}
 
 
 def drive(family: str, times: np.ndarray, random: Generator, position: float, velocity: float) -> np.ndarray:
-    """(n, 3): position, velocity and acceleration at `times`, which start at zero."""
+    """Return position, velocity and acceleration, (n, 3), at `times` in s, which start at zero."""
     t = np.arange(0, times[-1] + 2 * STEP, STEP)
     acceleration = FAMILIES[family](t, random)
     speed = velocity + cumulative_trapezoid(acceleration, t, initial=0)
     place = position + cumulative_trapezoid(speed, t, initial=0)
-    return np.column_stack([np.interp(times, t, own) for own in (place, speed, acceleration)])
+    return np.column_stack([np.interp(times, t, values) for values in (place, speed, acceleration)])

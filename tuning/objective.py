@@ -1,4 +1,4 @@
-"""What the search makes least."""
+"""The loss that the search minimises."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from numdiff_ros.estimators.robust.compiled import CompiledRobust
 from numdiff_ros.estimators.robust.model import Model
 from numdiff_ros.estimators.robust.presets import Preset
 
-# Where any gate beats the opponent by far, a further gain counts for less.
+# Where any gate beats the baseline by far, a further gain counts for less.
 GROUP_WEIGHTS = {
     "outliers": 0.4,
     "boxes": 0.5,
@@ -22,20 +22,24 @@ GROUP_WEIGHTS = {
     "fast": 1.5,
     "poor swerves": 2.0,
     "poor brake": 2.0,
-    "grid brake": 2.0,
+    "quantised brake": 2.0,
     "weather brake": 1.5,
 }
-RECORDINGS_WEIGHT = 0.35  # of the whole
-BAD_RATIO, BAD_WEIGHT = 1.06, 9.0  # beyond it a loss counts squared as well, so that no case is given up
-COVERAGE, WORST_COVERAGE, COVERAGE_WEIGHT = 0.955, 0.90, 12.0
+RECORDINGS_WEIGHT = 0.35  # of the whole; less than half, since they are few and their truth is rough
+BAD_RATIO = 1.06  # to the baseline's RMSE; beyond it a loss counts squared as well, so that no case is given up
+BAD_WEIGHT = 9.0  # of that square, which matches the plain loss a further 11 % on
+COVERAGE = 0.955  # the aim for the mean share within the 95 % interval, a little on the safe side
+WORST_COVERAGE = 0.90  # a single case is penalised only below it, since its share is noisy
+COVERAGE_WEIGHT = 12.0  # so that missing either by 0.03 costs as much as 1 % of error
 
 
 def _cost(scores: np.ndarray) -> float:
-    """Of (cases, 2, 2) scores."""
-    log_ratio, coverage = np.log(scores[:, 0]), scores[:, 1]
+    """Return the loss of (cases, 2, 2) scores, as `Trial.score` gives them."""
+    log_ratio = np.log(scores[:, 0])
+    coverage = scores[:, 1]
     accuracy = log_ratio + BAD_WEIGHT * np.maximum(log_ratio - np.log(BAD_RATIO), 0) ** 2
-    honesty = np.nanmean(np.maximum(WORST_COVERAGE - coverage, 0) ** 2) + (np.nanmean(coverage) - COVERAGE) ** 2
-    return float(np.nanmean(accuracy) + COVERAGE_WEIGHT * honesty)
+    inconsistency = np.nanmean(np.maximum(WORST_COVERAGE - coverage, 0) ** 2) + (np.nanmean(coverage) - COVERAGE) ** 2
+    return float(np.nanmean(accuracy) + COVERAGE_WEIGHT * inconsistency)
 
 
 @dataclass(frozen=True)
@@ -51,21 +55,25 @@ class Objective:
         cost = np.average([_cost(scores) for scores in groups.values()], weights=weights)
         if self.recorded:
             cost += RECORDINGS_WEIGHT * (_cost(np.array([trial.score(estimator) for trial in self.recorded])) - cost)
-        return cost + sum(own.weight * max(own.value(estimator) - own.allowed, 0) for own in self.probes.values())
+        return cost + sum(
+            probe.weight * max(probe.value(estimator) - probe.allowed, 0) for probe in self.probes.values()
+        )
 
     def describe(self, preset: Preset) -> str:
-        """Velocity / acceleration: the mean and the worst ratio to the opponent, and the share within 95 %."""
+        """Tabulate the mean and worst ratio to the baseline and the 95 % coverage, as velocity / acceleration."""
         estimator = CompiledRobust(Model(preset), True)
         rows = _by_group(self.simulated, estimator) | {
-            f"{own.group}/{own.name}": own.score(estimator)[None] for own in self.recorded
+            f"{trial.group}/{trial.name}": trial.score(estimator)[None] for trial in self.recorded
         }
         lines = [
             "{:36}{:.2f} / {:.2f}   {:.2f} / {:.2f}   {:.2f} / {:.2f}".format(
-                name, *np.exp(np.log(own[:, 0]).mean(0)), *own[:, 0].max(0), *own[:, 1].mean(0)
+                name, *np.exp(np.log(scores[:, 0]).mean(0)), *scores[:, 0].max(0), *scores[:, 1].mean(0)
             )
-            for name, own in rows.items()
+            for name, scores in rows.items()
         ]
-        return "\n".join([*lines, ", ".join(f"{name} {own.value(estimator):.3f}" for name, own in self.probes.items())])
+        return "\n".join(
+            [*lines, ", ".join(f"{name} {probe.value(estimator):.3f}" for name, probe in self.probes.items())]
+        )
 
 
 def _by_group(trials: list[Trial], estimator: CompiledRobust) -> dict[str, np.ndarray]:

@@ -19,7 +19,7 @@ def minimise(
     pull: float = 0.0,
     report: Callable[[int, float, Constants], None] | None = None,
 ) -> Constants:
-    """The positive constants, by name, that make `loss` least.
+    """Return the positive constants, by name, that minimise `loss`, found by CMA-ES.
 
     `spread` is the first step, in natural logarithms. `pull` times the squared distance from `start`, in the same
     measure, is added to the loss, which holds still what the data do not decide. After each generation, `report`
@@ -51,15 +51,17 @@ def descend(
     stride: float = 0.5,
     report: Callable[[int, float, Constants], None] | None = None,
 ) -> Constants:
-    """As `minimise`, one constant at a time in a random order. With a hundred of them, that needs far fewer trials.
+    """Minimise by coordinate descent in a random order, which needs far fewer trials for a hundred constants.
 
     A constant's stride grows while its steps pay, and shrinks when they do not. After each sweep, the whole of its
     move is tried once more, which follows a valley that no single constant can. `report` gets the sweep's number.
     """
-    random, best = np.random.default_rng(seed), dict(start)
-    least, strides = loss(best), dict.fromkeys(start, stride)
+    random = np.random.default_rng(seed)
+    best = dict(start)
+    least = loss(best)
+    strides = dict.fromkeys(start, stride)
 
-    def pays(trial: Constants) -> bool:
+    def accept_if_better(trial: Constants) -> bool:
         nonlocal best, least
         value = loss(trial)
         if is_better := value < least:
@@ -70,12 +72,12 @@ def descend(
         before = best
         for name in random.permutation(list(start)).tolist():
             for step in (strides[name], -strides[name]):
-                if pays(best | {name: best[name] * np.exp(step)}):
+                if accept_if_better(best | {name: best[name] * np.exp(step)}):
                     strides[name] = float(np.clip(1.3 * step, -2 * stride, 2 * stride))
                     break
             else:
                 strides[name] /= 2
-        pays({name: value * (value / before[name]) ** 0.5 for name, value in best.items()})
+        accept_if_better({name: value * (value / before[name]) ** 0.5 for name, value in best.items()})
         if report is not None:
             report(sweep + 1, least, best)
     return best

@@ -34,8 +34,9 @@ def _times(seconds: float, rate: float) -> np.ndarray:
 
 
 def _brake(random: np.random.Generator, lead_in: float, allowed: float) -> Probe:
-    """Seconds until 8 m/s² show as half of that, at 25 Hz and 0.07 m, after a gentle `lead_in` in m/s²."""
-    t, onsets = _times(7, 25), random.uniform(6, 6.04, 60)
+    """Probe the seconds until 8 m/s² show as half of that, at 25 Hz and 0.07 m, after a gentle `lead_in` in m/s²."""
+    t = _times(7, 25)
+    onsets = random.uniform(6, 6.04, 60)
     runs = [(0.04, random.normal(lead_in * t**2 / 2 - 4 * np.maximum(t - onset, 0) ** 2, 0.07)) for onset in onsets]
 
     def delay(means: Means) -> float:
@@ -46,32 +47,33 @@ def _brake(random: np.random.Generator, lead_in: float, allowed: float) -> Probe
 
 
 def _calm(random: np.random.Generator, estimator: CompiledRobust) -> Probe:
-    """m/s² in the worst moments of sixty hours of noise alone, as `estimator` sees them."""
-    scares = []
+    """Probe the acceleration in m/s² at the worst moments of sixty hours of noise alone, as `estimator` sees them."""
+    peaks = []
     for positions in random.normal(0, 0.07, (14_400, 375)):
         size = abs(_means(estimator, 0.04, positions)[:, 2])
-        scares.append((size.max(), positions[max(size.argmax() - 150, 0) : size.argmax() + 5]))
-    runs = [(0.04, positions) for _, positions in sorted(scares, key=lambda scare: -scare[0])[:50]]
-    return Probe(runs, lambda means: np.mean([abs(own[:, 2]).max() ** 4 for own in means]) ** 0.25, 3.0, 0.03)
+        peaks.append((size.max(), positions[max(size.argmax() - 150, 0) : size.argmax() + 5]))
+    runs = [(0.04, positions) for _, positions in sorted(peaks, key=lambda peak: -peak[0])[:50]]
+    return Probe(runs, lambda means: np.mean([abs(mean[:, 2]).max() ** 4 for mean in means]) ** 0.25, 3.0, 0.03)
 
 
 def _slide(random: np.random.Generator) -> Probe:
-    """m that a forecast over 1.5 s is off, when a clean sensor's box first slides by 2 m."""
+    """Probe the error in m of a forecast over 1.5 s, when a clean sensor's box first slides by 2 m."""
     runs = []
     for rate in [10, 10, 10, 15, 25] * 6:
         t = _times(7, rate)
         slid = 2 * np.clip((t - random.uniform(5, 5.1)) / random.uniform(0.3, 0.5), 0, 1)
         runs.append((1 / rate, random.normal(slid, random.uniform(0.02, 0.08))))
     return Probe(
-        runs, lambda means: np.mean([abs(own[20:] @ [0, 1.5, 1.125]).max() ** 4 for own in means]) ** 0.25, 5.0, 0.006
+        runs, lambda means: np.mean([abs(mean[20:] @ [0, 1.5, 1.125]).max() ** 4 for mean in means]) ** 0.25, 5.0, 0.006
     )
 
 
 def _creep(random: np.random.Generator) -> Probe:
-    """m/s of error, RMS, for a target that creeps or trembles on a 0.25 m grid."""
-    t, speeds = _times(16, 25), [0.0, 0.03, 0.1, 0.5] * 5
-    places = [random.normal(random.random() + speed * t, 0.02 * (speed == 0)) for speed in speeds]
-    runs = [(0.04, np.round(own * 4) / 4) for own in places]
+    """Probe the RMS velocity error in m/s for a target that creeps or trembles, quantised to 0.25 m."""
+    t = _times(16, 25)
+    speeds = [0.0, 0.03, 0.1, 0.5] * 5
+    paths = [random.normal(random.random() + speed * t, 0.02 if speed == 0 else 0.0) for speed in speeds]
+    runs = [(0.04, np.round(path * 4) / 4) for path in paths]
 
     def error(means: Means) -> float:
         return float(np.sqrt(np.mean((np.array(means)[:, 50:, 1].T - speeds) ** 2)))

@@ -29,7 +29,7 @@ from numdiff_ros.estimators.robust.presets import ROAD
 PULL = 2e-4  # of the squared logarithm towards the start: it holds still what the data do not decide
 
 
-def search(objective: Objective, start: Constants, arguments: argparse.Namespace, is_told: bool) -> Constants:
+def search(objective: Objective, start: Constants, arguments: argparse.Namespace, reports: bool) -> Constants:
     def loss(constants: Constants) -> float:
         moves = np.log([constants[name] / start[name] for name in start])
         return objective(with_constants(ROAD, constants)) + PULL * moves @ moves
@@ -38,7 +38,7 @@ def search(objective: Objective, start: Constants, arguments: argparse.Namespace
         print(f"\nSweep {sweep}: {least:.4f}\n{objective.describe(with_constants(ROAD, constants))}", flush=True)
         arguments.output.write_text(json.dumps(constants_of(with_constants(ROAD, constants)), indent=1))
 
-    return descend(loss, start, arguments.sweeps, arguments.seed, arguments.stride, report if is_told else None)
+    return descend(loss, start, arguments.sweeps, arguments.seed, arguments.stride, report if reports else None)
 
 
 def leave_out(objective: Objective, start: Constants, arguments: argparse.Namespace) -> None:
@@ -47,12 +47,12 @@ def leave_out(objective: Objective, start: Constants, arguments: argparse.Namesp
     for fold in range(min(arguments.folds, len(sources))):
         left_out = [trial for trial in objective.recorded if trial.group in sources[fold :: arguments.folds]]
         others = [trial for trial in objective.recorded if trial not in left_out]
-        found = search(replace(objective, recorded=others), start, arguments, is_told=False)
+        found = search(replace(objective, recorded=others), start, arguments, reports=False)
         print(Objective([], left_out, {}).describe(with_constants(ROAD, found)), flush=True)
 
 
 def ablate(objective: Objective, start: Constants) -> None:
-    """A rule earns its place if the loss rises without it."""
+    """Print how much the loss rises without each rule."""
     whole = objective(with_constants(ROAD, start))
     for rule, changes in SWITCHES.items():
         print(f"{rule:44}{objective(with_constants(ROAD, start | changes)) - whole:+.4f}", flush=True)
@@ -62,7 +62,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("recordings", nargs="?", type=Path, help="a folder of SOURCE/NAME.csv, with t, x and vx")
     parser.add_argument("-o", "--output", type=Path, default=Path("constants.json"))
-    parser.add_argument("--start", type=Path, help="constants as JSON (default: the preset's own)")
+    parser.add_argument("--start", type=Path, help="constants as JSON (default: the preset's)")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--rounds", type=int, default=3, help="of 176 simulated tracks each")
     parser.add_argument("--sweeps", type=int, default=3)
@@ -84,7 +84,7 @@ def main() -> None:
     elif arguments.folds:
         leave_out(objective, start, arguments)
     else:
-        search(objective, start, arguments, is_told=True)
+        search(objective, start, arguments, reports=True)
 
 
 if __name__ == "__main__":

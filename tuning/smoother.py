@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 from cases import simulated
-from hindsight_opponent import best_savitzky_golay
+from savitzky_golay_baseline import best_savitzky_golay
 
 from numdiff_ros.estimators.smoother import smooth_track
 from numdiff_ros.estimators.smoother.constants import CONSTANTS
@@ -18,18 +18,20 @@ WHITE = ("slow", "white", "fast")
 
 
 def score(track, best, constants):
-    """The logarithms of the two RMSEs over the opponent's, and the two shares inside the 95 % interval."""
-    own = smooth_track(track.stamps, track.positions[:, None], track.stamps, constants=constants)
-    scored = track.scored & np.isfinite(own.noise_variance[:, 0])
-    mean, variance = own.mean[scored, 0, 1:], own.covariance[scored, 0][:, [1, 2], [1, 2]]
+    """Return the logarithms of the two RMSEs over the baseline's, and the two shares inside the 95 % interval."""
+    smoothed = smooth_track(track.stamps, track.positions[:, None], track.stamps, constants=constants)
+    scored = track.scored & np.isfinite(smoothed.noise_variance[:, 0])
+    mean = smoothed.mean[scored, 0, 1:]
+    variance = smoothed.covariance[scored, 0][:, [1, 2], [1, 2]]
     return [*np.log(rmse(mean, track.truth[scored]) / best), *coverage(mean, track.truth[scored], variance)]
 
 
 def main(changes):
-    cases = [own for own in simulated(1, 1) if " " not in own.group]
-    cases += [own for own in simulated(2, 2) if own.group in WHITE]
-    tracks, groups = [own.tracks[0] for own in cases], np.array([own.group for own in cases])
-    bests = [best_savitzky_golay(own.stamps, own.positions, own.truth, own.scored) for own in tracks]
+    cases = [case for case in simulated(1, 1) if " " not in case.group]
+    cases += [case for case in simulated(2, 2) if case.group in WHITE]
+    tracks = [case.tracks[0] for case in cases]
+    groups = np.array([case.group for case in cases])
+    bests = [best_savitzky_golay(track.stamps, track.positions, track.truth, track.scored) for track in tracks]
     for change in ["", *changes]:
         name, _, value = change.partition("=")
         constants = replace(CONSTANTS, **{name: type(getattr(CONSTANTS, name))(value)}) if change else CONSTANTS

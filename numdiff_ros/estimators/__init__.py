@@ -1,4 +1,4 @@
-"""The methods: maths only, batched over channels."""
+"""The estimation methods. They hold only the maths, batched over channels."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 from numdiff_ros.estimators.base import Estimator
 
 # Imported on use, so that a run pays only for the method that it has chosen.
-_MAKERS = {
+_FACTORIES = {
     "robust_aie_ase": ("robust", "create"),
     "aie_ase": ("aie", "create_aie"),
     "aie_sse": ("aie", "create_aie"),
@@ -23,6 +23,6 @@ _MAKERS = {
 
 
 def create_estimator(settings: Mapping[str, Any]) -> Estimator:
-    """The method that one axis's settings name."""
-    module, name = _MAKERS[settings["method"]]
+    """Build the method that one axis's settings name."""
+    module, name = _FACTORIES[settings["method"]]
     return getattr(import_module(f"{__name__}.{module}"), name)(settings)

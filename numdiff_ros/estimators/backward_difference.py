@@ -9,16 +9,16 @@ import numpy as np
 
 from numdiff_ros.estimators.base import Array, ChannelState
 from numdiff_ros.estimators.history import History
-from numdiff_ros.estimators.monitor import Answer, Monitored
+from numdiff_ros.estimators.monitor import Monitored, Output
 from numdiff_ros.estimators.monitor.reference import Fit
 
 # A difference reaches back at least this share of the mean interval, since a shorter one would magnify the noise.
 SHORTEST_REACH = 0.6
-RECENT_INTERVALS = 20  # that the mean is taken over
+RECENT_INTERVALS = 20  # in the mean interval; enough that one short or long interval hardly moves it
 
 
 class BackwardDifference(Monitored[ChannelState]):
-    """Divided differences over the real intervals, which on an even grid are the paper's formulas."""
+    """Divided differences over the real intervals, which for even sampling are the paper's formulas."""
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         """The method has no settings."""
@@ -26,7 +26,7 @@ class BackwardDifference(Monitored[ChannelState]):
     def begin(self, fit: Fit) -> tuple[ChannelState, Array]:
         return ChannelState(), fit.mean
 
-    def differentiate(self, memory: ChannelState, history: History, fit: Fit, interval: Array) -> Answer:
+    def differentiate(self, memory: ChannelState, history: History, fit: Fit, interval: Array) -> Output:
         reach = SHORTEST_REACH * history.mean_interval(RECENT_INTERVALS)
         channels = np.arange(len(reach))
         second = (history.times <= (history.now - reach)[:, None]).argmax(1)
@@ -36,4 +36,4 @@ class BackwardDifference(Monitored[ChannelState]):
         y0, y1, y2 = (history.positions[channels, index] for index in (0, second, third))
         velocity = (y0 - y1) / (t0 - t1)
         acceleration = 2 * (velocity - (y1 - y2) / (t1 - t2)) / np.where(third > 0, t0 - t2, np.inf)
-        return Answer(np.stack([y0, velocity, acceleration], axis=1))
+        return Output(np.stack([y0, velocity, acceleration], axis=1))

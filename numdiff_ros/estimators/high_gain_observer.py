@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from numdiff_ros.errors import NumdiffError
-from numdiff_ros.estimators.base import SETTLING, Array, ChannelState
+from numdiff_ros.estimators.base import SETTLING, Array, ChannelState, flag_where
 from numdiff_ros.estimators.history import History
-from numdiff_ros.estimators.monitor import Answer, Monitored
+from numdiff_ros.estimators.monitor import Monitored, Output
 from numdiff_ros.estimators.monitor.reference import Fit
 
 SETTLING_TIME_CONSTANTS = 4.0  # of the slowest pole; that leaves 2 % of its part in the start-up transient
@@ -20,11 +20,12 @@ LEAST_DAMPING = 1e-9  # poles on the imaginary axis come out of `numpy.roots` a 
 
 
 class Observer:
-    """dx/dt = A_co x + H y, with H_i = α_i / εⁱ. State i follows the i-th derivative of y."""
+    """The observer dx/dt = A_co x + H y, with H_i = α_i / εⁱ. State i follows the i-th derivative of y."""
 
     def __init__(self, settings: Mapping[str, Any], output: str, derivative: int) -> None:
         name = f"high_gain_observer.{output}"
-        alphas, self.epsilon = settings[f"{name}.alphas"], settings[f"{name}.epsilon"]
+        alphas = settings[f"{name}.alphas"]
+        self.epsilon = settings[f"{name}.epsilon"]
         self.order = len(alphas)
         if self.order <= derivative:
             raise NumdiffError(
@@ -42,13 +43,16 @@ class Observer:
         self._derivative = derivative
 
     def start(self, first: Array) -> Array:
-        """The state, (n, order), at the position and velocity of `first`, (n, 3)."""
+        """Return the state, (n, order), at the position and velocity of `first`, (n, 3)."""
         state = np.zeros((len(first), self.order))
         state[:, :2] = first[:, :2] * (1, self.epsilon)
         return state
 
     def advance(self, state: Array, interval: Array, sample: Array) -> Array:
-        """A_do x + B_do y, written as x + (I − T A_co / 2)⁻¹ T A_co (x − [y, 0, …]) so that large positions cancel."""
+        """Return the state `interval` seconds later, (n, order).
+
+        It is A_do x + B_do y, written as x + (I − T A_co / 2)⁻¹ T A_co (x − [y, 0, …]) so that large positions cancel.
+        """
         relative = state.copy()
         relative[:, 0] -= sample
         step = interval[:, None, None] * self._dynamics
@@ -75,7 +79,7 @@ class HighGainObserver(Monitored[ObserverStates]):
     def begin(self, fit: Fit) -> tuple[ObserverStates, Array]:
         return ObserverStates(self.velocity.start(fit.mean), self.acceleration.start(fit.mean)), fit.mean
 
-    def differentiate(self, memory: ObserverStates, history: History, fit: Fit, interval: Array) -> Answer:
+    def differentiate(self, memory: ObserverStates, history: History, fit: Fit, interval: Array) -> Output:
         newest, previous = history.positions[:, 0], history.positions[:, 1]
         # The paper feeds in the previous sample, which lies half a sample time before the middle of the interval.
         # Keeping that lag the same in longer and shorter intervals stops them from looking like a change of speed.
@@ -84,4 +88,4 @@ class HighGainObserver(Monitored[ObserverStates]):
         memory.velocity = self.velocity.advance(memory.velocity, interval, sample)
         memory.acceleration = self.acceleration.advance(memory.acceleration, interval, sample)
         columns = newest, self.velocity.output(memory.velocity), self.acceleration.output(memory.acceleration)
-        return Answer(np.stack(columns, axis=1), SETTLING * (history.now < self.settling_time))
+        return Output(np.stack(columns, axis=1), flag_where(history.now < self.settling_time, SETTLING))

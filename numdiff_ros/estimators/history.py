@@ -13,13 +13,13 @@ GAP_RATIO = 6.5
 
 
 def pushed(recent: Array, newest: Array) -> Array:
-    """`recent`, (n, length, ...), with `newest`, (n, ...), in front and without its oldest entry."""
+    """Return `recent`, (n, length, ...), with `newest`, (n, ...), in front and without its oldest entry."""
     return np.concatenate([newest[:, None], recent[:, :-1]], axis=1)
 
 
 @dataclass
 class History(ChannelState):
-    """Newest first. Until it is full, its tail repeats the first sample."""
+    """The recent samples, newest first. Until it is full, its tail repeats the first sample."""
 
     count: Array  # (n,) samples since the start
     times: Array  # (n, length) s since the start
@@ -32,7 +32,7 @@ class History(ChannelState):
 
     @property
     def now(self) -> Array:
-        """(n,) the time of the newest sample."""
+        """The time of the newest sample in s, (n,)."""
         return self.times[:, 0]
 
     def push(self, interval: float | Array, position: Array) -> None:
@@ -41,14 +41,14 @@ class History(ChannelState):
         self.positions = pushed(self.positions, position)
 
     def without_newest(self, dropped: Array) -> History:
-        """The history as it was `dropped`, (n,), samples ago."""
+        """Return the history as it was `dropped`, (n,), samples ago."""
         length = self.times.shape[1]
         index = np.minimum(np.arange(length) + dropped[:, None], length - 1)
         times, positions = (np.take_along_axis(values, index, 1) for values in (self.times, self.positions))
         return History(self.count - dropped, times, positions)
 
     def mean_interval(self, span: int) -> Array:
-        """(n,) the mean of the newest `span` intervals, or of all where there are fewer, leaving out gaps."""
+        """Return the mean in s, (n,), of the newest `span` intervals, or of all if there are fewer, without gaps."""
         intervals = self.times[:, :span] - self.times[:, 1 : span + 1]
         overall = (self.now - self.times[:, span]) / np.minimum(self.count - 1, span)
         is_usual = (intervals > 0) & (intervals < GAP_RATIO * overall[:, None])

@@ -10,35 +10,35 @@ import numpy as np
 
 from numdiff_ros.estimators.base import Array, ChannelState, extrapolate
 from numdiff_ros.estimators.history import History
-from numdiff_ros.estimators.monitor import Answer, Monitored, MonitoredState
-from numdiff_ros.estimators.monitor.error_meter import Evidence
+from numdiff_ros.estimators.monitor import Monitored, MonitoredState, Output
+from numdiff_ros.estimators.monitor.error_meter import ErrorIndicators
 from numdiff_ros.estimators.monitor.reference import Fit
 
-CONSISTENCY_MEMORY = 10  # samples
+CONSISTENCY_MEMORY = 10  # samples; short, so that wrong settings show within half a second
 # With settings that suit the data, the consistency exceeds this about once in 100,000 samples.
-MISMATCH = 3.5
+CONSISTENCY_LIMIT = 3.5
 
 
 @dataclass
-class Belief(ChannelState):
+class KalmanState(ChannelState):
     mean: Array  # (n, 3): position, velocity, acceleration
     covariance: Array  # (n, 3, 3)
     consistency: Array  # (n,) as in Reading
 
 
-class Kalman(Monitored[Belief]):
+class Kalman(Monitored[KalmanState]):
     """The state (p, v, a) is driven by white jerk, and y = p + white noise."""
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self.jerk_density = settings["kalman.jerk_density"]
         self.noise_variance = settings["kalman.noise_variance"]
 
-    def begin(self, fit: Fit) -> tuple[Belief, Array]:
+    def begin(self, fit: Fit) -> tuple[KalmanState, Array]:
         covariance = fit.covariance.copy()
         covariance[:, 0, 0] = self.noise_variance
-        return Belief(fit.mean.copy(), covariance, np.ones(len(covariance))), fit.mean
+        return KalmanState(fit.mean.copy(), covariance, np.ones(len(covariance))), fit.mean
 
-    def differentiate(self, memory: Belief, history: History, fit: Fit, interval: Array) -> Answer:
+    def differentiate(self, memory: KalmanState, history: History, fit: Fit, interval: Array) -> Output:
         mean, covariance = extrapolate(memory.mean, memory.covariance, interval, self.jerk_density)
         residual = history.positions[:, 0] - mean[:, 0]
         residual_variance = covariance[:, 0, 0] + self.noise_variance
@@ -49,12 +49,13 @@ class Kalman(Monitored[Belief]):
         covariance = kept @ covariance @ kept.swapaxes(1, 2) + self.noise_variance * gain[:, :, None] * gain[:, None]
         memory.covariance = (covariance + covariance.swapaxes(1, 2)) / 2
         memory.consistency += (residual**2 / residual_variance - memory.consistency) / CONSISTENCY_MEMORY
-        return Answer(memory.mean.copy())
+        return Output(memory.mean.copy())
 
-    def covariance(self, memory: Belief, evidence: Evidence) -> Array:
-        """The filter's own, raised to the measured variances while its residuals show that the settings are wrong."""
-        shortfall = np.maximum(evidence.largest() - memory.covariance.diagonal(0, 1, 2), 0)
-        return memory.covariance + (shortfall * (memory.consistency > MISMATCH)[:, None])[:, :, None] * np.eye(3)
+    def covariance(self, memory: KalmanState, indicators: ErrorIndicators) -> Array:
+        """Return the filter's covariance, raised to the measured variances while its residuals belie its settings."""
+        shortfall = np.maximum(indicators.largest() - memory.covariance.diagonal(0, 1, 2), 0)
+        is_mismatched = memory.consistency > CONSISTENCY_LIMIT
+        return memory.covariance + np.where(is_mismatched[:, None], shortfall, 0.0)[:, :, None] * np.eye(3)
 
-    def statistics(self, state: MonitoredState[Belief]) -> tuple[Array, Array]:
+    def statistics(self, state: MonitoredState[KalmanState]) -> tuple[Array, Array]:
         return np.full(len(state.mean), self.noise_variance), state.memory.consistency

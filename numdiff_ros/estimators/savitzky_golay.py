@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from numdiff_ros.errors import NumdiffError
-from numdiff_ros.estimators.base import SETTLING, Array, ChannelState, extrapolate
+from numdiff_ros.estimators.base import SETTLING, Array, ChannelState, extrapolate, flag_where
 from numdiff_ros.estimators.history import History
-from numdiff_ros.estimators.monitor import Answer, Monitored
+from numdiff_ros.estimators.monitor import Monitored, Output
 from numdiff_ros.estimators.monitor.reference import Fit
 
 SHORTEST_DISTINCT = 0.25  # of the mean interval: closer stamps tell the fit little more than one would
-RECENT_INTERVALS = 20  # beyond the window, that the mean is taken over
+RECENT_INTERVALS = 20  # in the mean interval besides the window's, so that one cluster cannot set it
 
 
 class SavitzkyGolay(Monitored[ChannelState]):
-    """The fit uses the real stamps, so on an even grid it has the classic weights. The answer is ℓ samples old."""
+    """The fit uses the real stamps, so for even sampling it has the classic weights. The output is ℓ samples old."""
 
     has_delay = True
 
@@ -42,7 +42,7 @@ class SavitzkyGolay(Monitored[ChannelState]):
     def begin(self, fit: Fit) -> tuple[ChannelState, Array]:
         return ChannelState(), fit.mean
 
-    def differentiate(self, memory: ChannelState, history: History, fit: Fit, interval: Array) -> Answer:
+    def differentiate(self, memory: ChannelState, history: History, fit: Fit, interval: Array) -> Output:
         delay = self._delay(history)
         offsets = history.times[:, : self.window] - (history.now - delay)[:, None]
         newest = history.positions[:, :1]
@@ -54,25 +54,28 @@ class SavitzkyGolay(Monitored[ChannelState]):
         is_filling = history.count < self.window
         is_unsupported = is_filling | self._is_clustered(history, offsets)
         if is_unsupported.any():
-            stand_in, _ = extrapolate(fit.tempered(), fit.covariance, -delay)
-            mean[is_unsupported] = stand_in[is_unsupported]
-        return Answer(mean, SETTLING * is_filling, delay)
+            fallback, _ = extrapolate(fit.regularised(), fit.covariance, -delay)
+            mean[is_unsupported] = fallback[is_unsupported]
+        return Output(mean, flag_where(is_filling, SETTLING), delay)
 
     def _is_clustered(self, history: History, offsets: Array) -> Array:
-        """(n,): where the window has too few distinct times for the polynomial, which would then magnify the noise."""
+        """Return where the window has too few distinct times for the polynomial, which would magnify the noise."""
         shortest = SHORTEST_DISTINCT * history.mean_interval(self.window + RECENT_INTERVALS)
         distinct = 1 + (offsets[:, :-1] - offsets[:, 1:] >= shortest[:, None]).sum(1)
         return distinct <= max(self.velocity_degree, self.acceleration_degree)
 
     def _delay(self, history: History) -> Array:
-        """The age of the window's centre. While the window fills it grows by half steps, so that stamps still rise."""
+        """Return the age in s of the window's centre, (n,). While the window fills, it grows by half steps.
+
+        That keeps the stamps of the output rising.
+        """
         size = np.minimum(history.count, self.window)
         middle = np.stack([(size - 1) // 2, size // 2], axis=1)
         return history.now - np.take_along_axis(history.times, middle, 1).mean(1)
 
 
 def _derivatives(offsets: Array, positions: Array, degree: int) -> Array:
-    """(n, degree + 1): the derivatives at offset zero of the polynomials fitted to (n, window) samples."""
+    """Fit polynomials to (n, window) samples, and return their derivatives at offset zero, (n, degree + 1)."""
     if (offsets == offsets[0]).all():
         offsets = offsets[:1]  # the axes of one track share their stamps, and so their weights
     orders = np.arange(degree + 1)

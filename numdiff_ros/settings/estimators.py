@@ -29,7 +29,7 @@ PAPER_CARSIM: dict[str, dict[str, Any]] = {
 
 
 class _NumberOrAuto(Setting):
-    """The node hands back every setting with its default, so only a value can tell that the user gave none."""
+    """A number, or AUTO. The node hands back every setting, so only a value can tell that the user gave none."""
 
     @property
     def allowed(self) -> str:
@@ -40,7 +40,7 @@ class _NumberOrAuto(Setting):
 
 
 def _aie_settings(output: str) -> Iterator[Setting]:
-    """The settings of one instance of the published algorithm."""
+    """Yield the settings of the instance of the published algorithm that estimates `output`."""
     rows = (
         ("n_e", int, (1, 200), "the order of the input estimator"),
         ("n_f", int, (1, 500), "the length of the filter G_f"),
@@ -54,9 +54,9 @@ def _aie_settings(output: str) -> Iterator[Setting]:
         ("v1", float, (0, 1e12), "the factor of the identity that gives a fixed V1 (aie_nse)"),
         ("v2", float, (0, 1e12), "a fixed sensor noise variance V2 in m^2 (aie_nse, aie_sse)"),
     )
-    for name, kind, limits, description in rows:
+    for name, value_type, limits, description in rows:
         meaning = f"For {output}: {description}. The paper's is {PAPER_CARSIM[output][name]:g}"
-        yield _NumberOrAuto(f"aie.{output}.{name}", kind, AUTO, meaning, limits)
+        yield _NumberOrAuto(f"aie.{output}.{name}", value_type, AUTO, meaning, limits)
 
 
 def _baseline_settings(output: str, degree: int, alphas: tuple[float, ...], epsilon: float) -> Iterator[Setting]:

@@ -14,8 +14,8 @@ from numdiff_ros.estimators.aie.algorithm import Algorithm
 def test_resetting_mixes_the_information_with_the_regularisation():
     factors = noise(1, 3, 4, 4)
     information = factors @ factors.swapaxes(1, 2) + np.eye(4)
-    covariance, retention = np.linalg.inv(information), np.array([0.8, 1.0, 0.0])
-    forgetting.reset_towards(covariance, np.array([0.5, 0.5, 2.0]), retention)
+    covariance, forgetting_factor = np.linalg.inv(information), np.array([0.8, 1.0, 0.0])
+    forgetting.reset_towards(covariance, np.array([0.5, 0.5, 2.0]), forgetting_factor)
     expected = [0.8 * information[0] + 0.1 * np.eye(4), information[1], 2 * np.eye(4)]
     np.testing.assert_allclose(np.linalg.inv(covariance), expected, atol=1e-9)
 
@@ -24,9 +24,9 @@ def test_only_a_significant_rise_of_the_errors_is_forgotten():
     critical = stats.f.ppf(0.99, 20, 80)
     recent = np.array([1.0, 0.0, 2.0, 9.0, 9.0])
     squared = np.where(np.arange(80) < 20, recent[:, None], 1.0)
-    retention = forgetting.variable_retention(squared, np.array([80, 80, 80, 80, 79]))
-    assert retention == pytest.approx([1, 1, 1, 1 / (1 + (np.sqrt(3) - np.sqrt(critical)) / 2), 1], rel=1e-4)
-    assert forgetting.variable_retention(np.zeros((1, 80)), np.array([500])) == 1
+    forgetting_factor = forgetting.variable_forgetting_factor(squared, np.array([80, 80, 80, 80, 79]))
+    assert forgetting_factor == pytest.approx([1, 1, 1, 1 / (1 + (np.sqrt(3) - np.sqrt(critical)) / 2), 1], rel=1e-4)
+    assert forgetting.variable_forgetting_factor(np.zeros((1, 80)), np.array([500])) == 1
 
 
 @pytest.mark.parametrize("variant", ["aie_nse", "aie_sse", "aie_ase"])

@@ -12,7 +12,10 @@ from numdiff_ros.settings.estimators import AUTO, PAPER_CARSIM
 
 
 def create_aie(settings: Mapping[str, Any]) -> Estimator:
-    """A given weight has units, and means nothing beside self-scaled ones. So one number turns all self-scaling off."""
+    """Build the self-scaled form, unless the guard is off or any weight is given.
+
+    A given weight has units, and means nothing beside self-scaled ones, so one number turns all self-scaling off.
+    """
     numbers = (settings[f"aie.{output}.{name}"] for output, names in PAPER_CARSIM.items() for name in names)
     is_self_scaled = settings["aie.guard"] and all(number == AUTO for number in numbers)
     return SelfScaledAie(settings) if is_self_scaled else PublishedAie(settings)

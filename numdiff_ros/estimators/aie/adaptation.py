@@ -33,11 +33,11 @@ class Tuning:
     alpha: float | Array
     v1: float | Array
     v2: float | Array
-    retention: float | Array = 1.0  # the forgetting factor λ of every step; the paper forgets nothing
+    forgetting_factor: float | Array = 1.0  # λ of every step; the paper forgets nothing
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any], output: str) -> Tuning:
-        """The tuning for `output`, which is "velocity" or "acceleration"."""
+        """Read the tuning for `output`, which is "velocity" or "acceleration"."""
         prefix = f"aie.{output}"
         paper = PAPER_CARSIM[output]
         given = {name: settings[f"{prefix}.{name}"] for name in paper}
@@ -54,11 +54,11 @@ class Tuning:
         return (self.eta_max - self.eta_min) / self.eta_steps
 
     def grid_index(self, eta: Array) -> Array:
-        """Where `eta` lies on the grid, in steps, not rounded."""
+        """Return where `eta` lies on the search grid, in steps, not rounded."""
         return (eta - self.eta_min) / np.where(self.eta_spacing > 0, self.eta_spacing, np.inf)
 
     def nearest_eta(self, index: Array) -> Array:
-        """The grid point nearest to `index`."""
+        """Return the point of the search grid that is nearest to `index`."""
         return self.eta_min + self.eta_spacing * np.minimum(np.maximum(np.ceil(index - 0.5), 0), self.eta_steps)
 
 
@@ -67,15 +67,16 @@ def _non_adaptive(tuning: Tuning, slack: Array, has_variance: Array) -> tuple[Ar
 
 
 def _semi_adaptive(tuning: Tuning, slack: Array, has_variance: Array) -> tuple[Array, Array | float]:
-    """η minimises |J_f(η) − V2|."""
-    return has_variance * tuning.nearest_eta(tuning.grid_index(slack - tuning.v2)), tuning.v2
+    """Choose the η that minimises |J_f(η) − V2|, and keep V2."""
+    eta = tuning.nearest_eta(tuning.grid_index(slack - tuning.v2))
+    return np.where(has_variance, eta, 0.0), tuning.v2
 
 
 def _adaptive(tuning: Tuning, slack: Array, has_variance: Array) -> tuple[Array, Array | float]:
-    """V2 = J_f(η) lies a share α of the way from the largest positive J_f to the smallest; with none, it is zero."""
+    """Put V2 = J_f(η) a share α of the way from the largest positive J_f to the smallest, or at zero if none is."""
     last_positive = np.minimum(np.ceil(tuning.grid_index(slack)) - 1, tuning.eta_steps)
     eta = tuning.nearest_eta(tuning.alpha * last_positive)
-    return has_variance * eta, np.maximum(slack - eta, 0)
+    return np.where(has_variance, eta, 0.0), np.maximum(slack - eta, 0)
 
 
 # Each gives (η, V2) for n channels. `has_variance` is false at step 0, where Ŝ is not yet defined.

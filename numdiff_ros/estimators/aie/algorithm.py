@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from numdiff_ros.estimators.aie.adaptation import ADAPTATIONS, Tuning
-from numdiff_ros.estimators.aie.forgetting import LONG_WINDOW, reset_towards, variable_retention
+from numdiff_ros.estimators.aie.forgetting import LONG_WINDOW, reset_towards, variable_forgetting_factor
 from numdiff_ros.estimators.base import Array, ChannelState
 from numdiff_ros.estimators.history import pushed
 
@@ -57,7 +57,7 @@ class Algorithm:
         self._input_powers = np.arange(order, 0, -1.0)
 
     def blank(self, count: int) -> AlgorithmState:
-        """`count` channels before step 0. The interval of that step has no effect."""
+        """Return `count` channels before step 0. The interval of that step has no effect."""
         order, n_e, n_f = self.order, self.tuning.n_e, self.tuning.n_f
         size = 2 * n_e + 1
         return AlgorithmState(
@@ -75,7 +75,7 @@ class Algorithm:
             coefficients=np.zeros((count, size)),
             coefficient_covariance=np.tile(np.eye(size) / self.tuning.r_theta, (count, 1, 1)),
             regularisation=np.full(count, float(self.tuning.r_theta)),
-            squared_errors=np.zeros((count, LONG_WINDOW * self._forgets)),
+            squared_errors=np.zeros((count, LONG_WINDOW if self._forgets else 0)),
         )
 
     def clear(self, state: AlgorithmState, which: Array) -> None:
@@ -101,7 +101,7 @@ class Algorithm:
         return state.inputs[:, 0]
 
     def _forecast(self, state: AlgorithmState, transition: Array, input_gain: Array) -> Array:
-        """x_fc = A x_da + B d̂ and P_f = A P_da Aᵀ + V1. Returns C A P_da Aᵀ Cᵀ."""
+        """Set x_fc = A x_da + B d̂ and P_f = A P_da Aᵀ + V1, and return C A P_da Aᵀ Cᵀ, (n,)."""
         state.mean = (transition @ state.mean[:, :, None])[:, :, 0] + input_gain * state.inputs[:, :1]
         propagated = transition @ state.covariance @ transition.swapaxes(1, 2)
         state.covariance = propagated + state.process_variance[:, None, None] * self._identity
@@ -114,7 +114,7 @@ class Algorithm:
         state.responses = pushed(state.responses @ closed_loop.swapaxes(1, 2), input_gain)
 
     def _estimate_input(self, state: AlgorithmState, residual: Array, tuning: Tuning) -> None:
-        """d̂ = Φ θ, and then the update of θ."""
+        """Estimate the input d̂ = Φ θ, and then update θ."""
         state.residuals = pushed(state.residuals, residual)
         is_active = state.steps >= self.first_active_step
         regressor = np.concatenate([state.inputs, state.residuals], axis=1) * is_active[:, None]
@@ -129,10 +129,10 @@ class Algorithm:
     def _update_coefficients(
         self, state: AlgorithmState, regressors: Array, unexplained: Array, tuning: Tuning
     ) -> None:
-        """One step of RLS, with Φ̃ = `regressors`, (n, 2, l), and z̃ = [`unexplained`, 0]."""
+        """Take one step of RLS, with Φ̃ = `regressors`, (n, 2, l), and z̃ = [`unexplained`, 0]."""
         errors = regressors @ state.coefficients[:, :, None]
         errors[:, 0, 0] += unexplained
-        self._forget(state, errors[:, 0, 0], tuning.retention)
+        self._forget(state, errors[:, 0, 0], tuning.forgetting_factor)
         projected = regressors @ state.coefficient_covariance
         spread = projected @ regressors.swapaxes(1, 2)
         spread[:, 0, 0] += 1 / tuning.r_z
@@ -141,16 +141,18 @@ class Algorithm:
         state.coefficients = state.coefficients - (gain @ errors)[:, :, 0]
         state.coefficient_covariance -= gain @ projected
 
-    def _forget(self, state: AlgorithmState, error: Array, retention: float | Array) -> None:
+    def _forget(self, state: AlgorithmState, error: Array, forgetting_factor: float | Array) -> None:
         if self._forgets:
             state.squared_errors = pushed(state.squared_errors, error**2)
-            retention = retention * variable_retention(state.squared_errors, state.steps - self.first_active_step + 1)
-        if isinstance(retention, np.ndarray):
-            reset_towards(state.coefficient_covariance, state.regularisation, retention)
+            forgetting_factor = forgetting_factor * variable_forgetting_factor(
+                state.squared_errors, state.steps - self.first_active_step + 1
+            )
+        if isinstance(forgetting_factor, np.ndarray):
+            reset_towards(state.coefficient_covariance, state.regularisation, forgetting_factor)
 
     @staticmethod
     def _residual_variance(state: AlgorithmState, residual: Array) -> Array:
-        """Ŝ, by Welford's recursion."""
+        """Update the sample variance Ŝ of the residuals by Welford's recursion, and return it, (n,)."""
         deviation = residual - state.residual_mean
         state.residual_mean = state.residual_mean + deviation / (state.steps + 1)
         state.residual_scatter = state.residual_scatter + deviation * (residual - state.residual_mean)
@@ -158,7 +160,7 @@ class Algorithm:
 
     @staticmethod
     def _assimilate(state: AlgorithmState, residual: Array, noise_variance: Array | float) -> None:
-        """K = −P_f Cᵀ / (C P_f Cᵀ + V2), or zero where that is 0 / 0; x_da = x_fc + K z; P_da = (I + K C) P_f."""
+        """Set K = −P_f Cᵀ / (C P_f Cᵀ + V2), or zero for 0 / 0, then x_da = x_fc + K z and P_da = (I + K C) P_f."""
         total = state.covariance[:, 0, 0] + noise_variance
         state.gain = state.covariance[:, :, 0] / np.where(total == 0, np.inf, -total)[:, None]
         state.mean = state.mean + state.gain * residual[:, None]
@@ -169,6 +171,6 @@ _COFACTOR_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
 
 
 def _symmetric_inverse(matrix: Array) -> Array:
-    """The inverses of (n, 2, 2). Unlike `numpy.linalg.inv`, it does not fail all channels when one is singular."""
+    """Invert (n, 2, 2) matrices. Unlike `numpy.linalg.inv`, it does not fail all channels when one is singular."""
     cofactors = matrix[:, ::-1, ::-1] * _COFACTOR_SIGNS
     return cofactors / (matrix[:, :1] @ cofactors[:, 0, :, None])

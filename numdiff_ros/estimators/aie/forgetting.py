@@ -16,20 +16,21 @@ CRITICAL_RATIO = 2.115  # the 99 % point of the F distribution with those degree
 FORGETTING_GAIN = 0.5
 
 
-def variable_retention(squared_errors: Array, count: Array) -> Array:
-    """λ = 1 / (1 + gain · max(√F − √F_critical, 0)), (n,), where F is the short window's mean over the long one's.
+def variable_forgetting_factor(squared_errors: Array, count: Array) -> Array:
+    """Return λ = 1 / (1 + gain · max(√F − √F_critical, 0)), (n,), with F the short window's mean over the long one's.
 
     `squared_errors` is (n, LONG_WINDOW), newest first. Nothing is forgotten until `count`, (n,), errors fill it.
     """
     ratio = squared_errors[:, :SHORT_WINDOW].mean(1) / np.maximum(squared_errors.mean(1), np.finfo(float).tiny)
     excess = np.maximum(np.sqrt(ratio) - np.sqrt(CRITICAL_RATIO), 0)
-    return 1 / (1 + FORGETTING_GAIN * excess * (count >= LONG_WINDOW))
+    return np.where(count >= LONG_WINDOW, 1 / (1 + FORGETTING_GAIN * excess), 1.0)
 
 
-def reset_towards(covariance: Array, regularisation: Array, retention: Array) -> None:
-    """P⁻¹ ← λ P⁻¹ + (1 − λ) R_θ, in place, for P of (n, l, l). Unlike P / λ, this keeps P below R_θ⁻¹."""
-    index = np.flatnonzero(retention < 1)
+def reset_towards(covariance: Array, regularisation: Array, forgetting_factor: Array) -> None:
+    """Set P⁻¹ ← λ P⁻¹ + (1 − λ) R_θ in place, for P of (n, l, l). Unlike P / λ, this keeps P below R_θ⁻¹."""
+    index = np.flatnonzero(forgetting_factor < 1)
     if index.size:
-        old, kept = covariance[index], retention[index, None, None]
+        old = covariance[index]
+        kept = forgetting_factor[index, None, None]
         new = np.linalg.solve(kept * np.eye(old.shape[1]) + (1 - kept) * regularisation[index, None, None] * old, old)
         covariance[index] = (new + new.swapaxes(1, 2)) / 2  # forgetting would magnify any rounding off the symmetry

@@ -1,4 +1,4 @@
-"""Turns a track into what Algorithm 1 assumes: evenly spaced samples that start near zero."""
+"""Resamples a track into what Algorithm 1 assumes: evenly spaced samples that start near zero."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from numdiff_ros.estimators.line import MOST_LINE_SAMPLES, fit_line, suffices_fo
 
 
 @dataclass
-class Grid(ChannelState):
-    """Even steps in time, and a straight line that the positions are measured from."""
+class TimeGrid(ChannelState):
+    """A uniform time grid, and a straight line that the positions are measured from."""
 
     period: Array  # (n,) s; zero until the line is fitted
     time: Array  # (n,) s: the newest grid point
@@ -22,22 +22,25 @@ class Grid(ChannelState):
     deviation: Array  # (n,) m from the line, at that point
 
     @classmethod
-    def unfitted(cls, count: int) -> Grid:
+    def unfitted(cls, count: int) -> TimeGrid:
         return cls(*np.zeros((5, count)))
 
     @classmethod
-    def fitted(cls, history: History) -> Grid:
-        """A grid from the newest sample on, with the least-squares line through the samples before it."""
+    def fitted(cls, history: History) -> TimeGrid:
+        """Start a time grid at the newest sample, with the least-squares line through the samples up to it."""
         line_position, slope = fit_line(history)
         period = history.mean_interval(MOST_LINE_SAMPLES)
         return cls(period, history.now, line_position, slope, history.positions[:, 0] - line_position)
 
     def awaits_fit(self, history: History) -> Array:
-        """(n,): where there is no line yet, but enough samples for one."""
+        """Return where there is no line yet, but enough samples for one, (n,)."""
         return (self.period == 0) & suffices_for_line(history)
 
     def advance(self, history: History, velocity: Array) -> Array:
-        """Move to the grid point nearest the newest sample, which `velocity` carries there. Returns the steps, (n,)."""
+        """Move to the grid point nearest the newest sample, and return the number of steps, (n,).
+
+        The sample is extrapolated to that point at `velocity`, (n,) in m/s.
+        """
         frames = np.rint((history.now - self.time) / np.where(self.period > 0, self.period, np.inf))
         elapsed = frames * self.period
         self.time = self.time + elapsed

@@ -24,11 +24,11 @@ class PairState(ChannelState):
 
     @property
     def estimates(self) -> Array:
-        """(n, 2): the two d̂."""
+        """The two d̂ in m/s and m/s², (n, 2)."""
         return np.concatenate([self.velocity.inputs[:, :1], self.acceleration.inputs[:, :1]], axis=1)
 
-    def answer(self, position: Array) -> Array:
-        """(n, 3): `position` and the two d̂."""
+    def output(self, position: Array) -> Array:
+        """Return `position` and the two d̂ side by side, (n, 3)."""
         return np.concatenate([position[:, None], self.estimates], axis=1)
 
 
@@ -36,15 +36,18 @@ class Pair:
     """The two instances of Algorithm 1 that one axis's settings describe."""
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
-        variant, forgets = settings["method"], settings["aie.forgetting"]
+        variant = settings["method"]
+        forgets = settings["aie.forgetting"]
         self.velocity = Algorithm(variant, 1, Tuning.from_settings(settings, "velocity"), forgets)
         self.acceleration = Algorithm(variant, 2, Tuning.from_settings(settings, "acceleration"), forgets)
         self.idle_steps = max(self.velocity.first_active_step, self.acceleration.first_active_step) + 1
 
-    def blank(self, caution: Array) -> PairState:
-        """Channels before step 0, whose two R_θ are multiplied by `caution`, (n, 2)."""
-        state = PairState(self.velocity.blank(len(caution)), self.acceleration.blank(len(caution)))
-        for instance, factor in zip((state.velocity, state.acceleration), caution.T, strict=True):
+    def blank(self, regularisation_factor: Array) -> PairState:
+        """Return channels before step 0, whose two R_θ are multiplied by `regularisation_factor`, (n, 2)."""
+        state = PairState(
+            self.velocity.blank(len(regularisation_factor)), self.acceleration.blank(len(regularisation_factor))
+        )
+        for instance, factor in zip((state.velocity, state.acceleration), regularisation_factor.T, strict=True):
             instance.coefficient_covariance /= factor[:, None, None]
             instance.regularisation *= factor
         return state

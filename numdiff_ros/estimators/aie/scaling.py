@@ -1,4 +1,4 @@
-"""One instance of Algorithm 1 in the track's own units: time in steps, and distance from a baseline in noise σ."""
+"""One instance of Algorithm 1 in normalised units: time in steps, and distance from a baseline in noise σ."""
 
 from __future__ import annotations
 
@@ -13,11 +13,13 @@ from numdiff_ros.estimators.aie.algorithm import Algorithm, AlgorithmState
 from numdiff_ros.estimators.base import Array, ChannelState
 
 ORDER = 3  # n_e and n_f; longer ones learned more slowly on the road, and gained little on tones
-ETA_STEPS, ALPHA = 10_000, 0.5  # as with the paper's settings
+ETA_STEPS = 10_000  # as with the paper's settings
+ALPHA = 0.5  # likewise
 MEMORY = 10.0  # s, of RLS; without a limit it could not follow a change of noise late in a drive
-LEAST_NOISE = 1e-3  # m; cleaner positions are taken to have this much
-# Each weight is its value at this rate (Hz) and noise (m), times a factor for each decade of either.
-USUAL_RATE, USUAL_NOISE = 25.0, 0.07
+LEAST_NOISE = 1e-3  # m; cleaner positions are taken to have this much, since the noise is the unit
+# Each weight is a power law: its value at the usual rate and noise, times a factor for each decade of either.
+USUAL_RATE = 25.0  # Hz; a typical vehicle sensor
+USUAL_NOISE = 0.07  # m; likewise
 LAWS = (
     "r_theta",
     "r_d",
@@ -26,12 +28,12 @@ LAWS = (
     "first_gain",  # −Q_0 of θ_0, which levels off at the constant most_first_gain
 )
 LAW_TERMS = ("", "_by_rate", "_by_noise")
-# The weights stop changing beyond these rates and this noise.
-RATE_LIMITS, MOST_NOISE = (2.0, 1000.0), 1.0
+RATE_LIMITS = (2.0, 1000.0)  # Hz; the laws are not extrapolated further from the rates that they were fitted on
+MOST_NOISE = 1.0  # m; likewise
 
 
 class Units(NamedTuple):
-    """What was measured of n channels."""
+    """The measured sample period and noise of n channels, which serve as their units of time and distance."""
 
     period: Array  # (n,) s
     noise: Array  # (n,) m
@@ -46,7 +48,7 @@ class Units(NamedTuple):
         return cls(period, noise, terms)
 
     def take(self, index: Array | slice) -> Units:
-        return Units(*(own[index] for own in self))
+        return Units(*(values[index] for values in self))
 
 
 @dataclass
@@ -73,7 +75,7 @@ class ScaledAlgorithm:
         self._algorithm = Algorithm(variant, order, self._tuning(ones, ones, ones, ones), forgets)
 
     def start(self, position: Array, velocity: Array, units: Units) -> ScaledState:
-        """Channels on the line through `position` with `velocity`, each (n,).
+        """Start channels on the line through `position` with `velocity`, each (n,).
 
         θ_0 has one entry, on the newest residual. From the paper's θ_0 = 0, the first brake is spent on learning.
         """
@@ -100,22 +102,35 @@ class ScaledAlgorithm:
         state.algorithm.mean.fill(0)
 
     def derivative(self, state: ScaledState) -> Array:
-        """(n,) in metres and seconds."""
+        """Return the estimated derivative, (n,), in m/s or m/s²."""
         return state.baseline[:, self.order] + state.offset
 
     def _weights(self, units: Units) -> Array:
-        """(len(LAWS), n)."""
+        """Evaluate the power laws, (len(LAWS), n)."""
         return np.exp(units.terms @ self._laws).T
 
     def _tuning(self, r_theta: Array, r_d: Array, eta_max: Array, interval: Array) -> Tuning:
-        """The cost is divided by R_θ, which RLS reads only at its start, so that this weight too follows the noise."""
+        """Return one step's weights. They are divided by R_θ, which RLS reads only once, so that it too can vary."""
         eta = self._eta_share * eta_max
-        retention = np.exp(interval / -MEMORY)
-        return Tuning(ORDER, ORDER, 1 / r_theta, r_d / r_theta, 1, 0, eta, ETA_STEPS, ALPHA, eta, 1, retention)
+        forgetting_factor = np.exp(interval / -MEMORY)
+        return Tuning(
+            n_e=ORDER,
+            n_f=ORDER,
+            r_z=1 / r_theta,
+            r_d=r_d / r_theta,
+            r_theta=1,
+            eta_min=0,
+            eta_max=eta,
+            eta_steps=ETA_STEPS,
+            alpha=ALPHA,
+            v1=eta,
+            v2=1,
+            forgetting_factor=forgetting_factor,
+        )
 
     def _move_baseline(self, state: ScaledState, interval: Array, share: Array) -> None:
         position, velocity, acceleration = state.baseline.T
-        gained = interval * acceleration
-        position += interval * (velocity + gained / 2)
-        velocity += gained
+        velocity_change = interval * acceleration
+        position += interval * (velocity + velocity_change / 2)
+        velocity += velocity_change
         state.baseline[:, self.order] += share * state.offset

@@ -11,15 +11,16 @@ import numpy as np
 from numdiff_ros.estimators.aie.fitted import FITTED
 from numdiff_ros.estimators.aie.guard import LIMIT_MARGINS, LIMIT_SIGMAS, MOST_FILLED_FRAMES
 from numdiff_ros.estimators.aie.scaling import ScaledAlgorithm, ScaledState, Units
-from numdiff_ros.estimators.base import DIVERGED, SETTLING, Array, ChannelState
+from numdiff_ros.estimators.base import DIVERGED, SETTLING, Array, ChannelState, flag_where
 from numdiff_ros.estimators.history import History
 from numdiff_ros.estimators.line import MOST_LINE_SAMPLES, fit_line, suffices_for_line
-from numdiff_ros.estimators.monitor import Answer, Monitored
-from numdiff_ros.estimators.monitor.error_meter import Evidence
+from numdiff_ros.estimators.monitor import Monitored, Output
+from numdiff_ros.estimators.monitor.error_meter import ErrorIndicators
 from numdiff_ros.estimators.monitor.reference import Fit, NoiseLevel
 
-# After a start, the parabola stands in for this many steps and seconds, in which d̂ leaves the line.
-SETTLING_STEPS, SETTLING_TIME = 5, 0.4
+# After a start, the parabola is the output until both have passed, since d̂ needs that long to leave the line.
+SETTLING_STEPS = 5
+SETTLING_TIME = 0.4  # s
 # m/s and m/s². On quick tones the parabola itself is off by the size of the signal, so only a gross excess counts.
 RUNAWAY_MARGINS = {"road": LIMIT_MARGINS, "agile": np.array([100.0, 1e4])}
 
@@ -35,56 +36,59 @@ class SelfScaledState(ChannelState):
     instances: Instances
     noise: NoiseLevel
     has_started: Array  # (n,)
-    is_settled: Array  # (n,) whether the newest answer is the instances' own
+    is_settled: Array  # (n,) whether the newest output comes from the instances, and not from the parabola
 
 
 class SelfScaledAie(Monitored[SelfScaledState]):
     """Its guard has one rule: an estimate that is far off the reference parabola starts afresh on a new line."""
 
     def __init__(self, settings: Mapping[str, Any], fitted: Mapping[str, Mapping[str, float]] | None = None) -> None:
-        """`fitted` replaces the preset's constants, for the search."""
+        """Use the preset's constants, or `fitted` in their place, as the search for them does."""
         fitted = fitted or FITTED[settings["preset"]]
-        variant, forgets = settings["method"], settings["aie.forgetting"]
+        variant = settings["method"]
+        forgets = settings["aie.forgetting"]
         self.velocity = ScaledAlgorithm(variant, 1, fitted["velocity"], forgets)
         self.acceleration = ScaledAlgorithm(variant, 2, fitted["acceleration"], forgets)
         self._margins = RUNAWAY_MARGINS[settings["preset"]]
         outputs = fitted["velocity"], fitted["acceleration"]
-        self._evidence_weights = np.array([[own[name] for own in outputs] for name in Evidence._fields])
+        self._indicator_weights = np.array(
+            [[constants[name] for constants in outputs] for name in ErrorIndicators._fields]
+        )
 
     def begin(self, fit: Fit) -> tuple[SelfScaledState, Array]:
         count = len(fit.mean)
         unused = self._start(fit.mean[:, 0], fit.mean[:, 1], Units.measured(np.ones(count), np.ones(count)))
         return SelfScaledState(unused, NoiseLevel.start(count), np.zeros(count, bool), np.zeros(count, bool)), fit.mean
 
-    def differentiate(self, memory: SelfScaledState, history: History, fit: Fit, interval: Array) -> Answer:
+    def differentiate(self, memory: SelfScaledState, history: History, fit: Fit, interval: Array) -> Output:
         memory.noise.update(fit, history.count)
         units = Units.measured(history.mean_interval(MOST_LINE_SAMPLES), memory.noise.measured)
         frames = np.maximum(np.rint(interval / units.period), 1)
         is_running = memory.has_started & (frames <= MOST_FILLED_FRAMES)
         with np.errstate(all="ignore"):  # a runaway may overflow, and is noticed below
-            self._follow(memory.instances, history, interval, frames * is_running, units)
-            mean = self._answer(memory.instances, history)
+            self._follow(memory.instances, history, interval, np.where(is_running, frames, 0), units)
+            mean = self._output(memory.instances, history)
         limit = LIMIT_SIGMAS * np.sqrt(fit.variance[:, 1:]) + self._margins
         has_diverged = is_running & ~(np.abs(mean - fit.mean)[:, 1:] <= limit).all(1)
-        is_sound = is_running & ~has_diverged
+        is_valid = is_running & ~has_diverged
         steps = memory.instances.velocity.algorithm.steps
         has_waited = (steps >= SETTLING_STEPS) & (steps * units.period >= SETTLING_TIME)
-        memory.is_settled = is_sound & (memory.is_settled | has_waited)
+        memory.is_settled = is_valid & (memory.is_settled | has_waited)
         if memory.is_settled.all():
-            return Answer(mean)
-        self._restart(memory, history, units, ~is_sound & suffices_for_line(history))
-        flags = SETTLING * ~memory.is_settled | DIVERGED * has_diverged
-        return Answer(np.where(memory.is_settled[:, None], mean, fit.tempered()), flags)
+            return Output(mean)
+        self._restart(memory, history, units, ~is_valid & suffices_for_line(history))
+        flags = flag_where(~memory.is_settled, SETTLING) | flag_where(has_diverged, DIVERGED)
+        return Output(np.where(memory.is_settled[:, None], mean, fit.regularised()), flags)
 
-    def covariance(self, memory: SelfScaledState, evidence: Evidence) -> Array:
-        """The sum of the evidence, with the weights that best explained these methods' true errors in simulation."""
-        variance = evidence.largest()
-        weighted = (self._evidence_weights[:, None] * np.array(evidence)[..., 1:]).sum(0)
+    def covariance(self, memory: SelfScaledState, indicators: ErrorIndicators) -> Array:
+        """Sum the indicators, with the weights that best explained these methods' true errors in simulation."""
+        variance = indicators.largest()
+        weighted = (self._indicator_weights[:, None] * np.array(indicators)[..., 1:]).sum(0)
         variance[:, 1:] = np.where(memory.is_settled[:, None], weighted, variance[:, 1:])
         return variance[:, :, None] * np.eye(3)
 
     def _follow(self, instances: Instances, history: History, interval: Array, frames: Array, units: Units) -> None:
-        """Cross `interval` in `frames` steps, along the straight way to the newest sample."""
+        """Cross `interval` in `frames` steps, along the straight line to the newest sample."""
         newest, previous = history.positions[:, 0], history.positions[:, 1]
         if (frames == 1).all():
             self._step(instances, interval, newest, units)
@@ -100,7 +104,7 @@ class SelfScaledAie(Monitored[SelfScaledState]):
         self.velocity.step(instances.velocity, interval, position, units)
         self.acceleration.step(instances.acceleration, interval, position, units)
 
-    def _answer(self, instances: Instances, history: History) -> Array:
+    def _output(self, instances: Instances, history: History) -> Array:
         derivatives = self.velocity.derivative(instances.velocity), self.acceleration.derivative(instances.acceleration)
         return np.stack([history.positions[:, 0], *derivatives], axis=1)
 
@@ -111,4 +115,6 @@ class SelfScaledAie(Monitored[SelfScaledState]):
             memory.has_started[index] = True
 
     def _start(self, position: Array, velocity: Array, units: Units) -> Instances:
-        return Instances(*(own.start(position, velocity, units) for own in (self.velocity, self.acceleration)))
+        return Instances(
+            self.velocity.start(position, velocity, units), self.acceleration.start(position, velocity, units)
+        )

@@ -1,4 +1,4 @@
-"""A least-squares parabola through the recent positions: the yardstick for wild samples and for a method's errors.
+"""A least-squares parabola through the recent positions: the reference for the outlier gate and for a method's errors.
 
 It is fitted over several windows at once, because no one length suits every rate, noise level and motion.
 """
@@ -15,12 +15,10 @@ from numdiff_ros.estimators.history import History
 # Samples. The best window lasts about 0.6 s at road noise levels, so these serve from 5 Hz to 200 Hz.
 WINDOWS = np.array([5, 11, 25, 55, 121])
 LONGEST_WINDOW = int(WINDOWS[-1])
-# What may be assumed of a new track: road speeds (m/s) and firm braking (m/s²).
-SPEED_SIGMA = 30.0
-ACCELERATION_SIGMA = 5.0
-# m². A track's noise is taken to be this large until its samples show otherwise, which each does by this factor.
-UNKNOWN_NOISE_VARIANCE = 1.0
-UNKNOWN_NOISE_DECAY = 0.4
+SPEED_SIGMA = 30.0  # m/s; a new track may have any road speed
+ACCELERATION_SIGMA = 5.0  # m/s²; it may be braking firmly
+UNKNOWN_NOISE_VARIANCE = 1.0  # m²; that of a poor sensor, assumed until the samples show otherwise
+UNKNOWN_NOISE_DECAY = 0.4  # per sample; that assumption is gone after a dozen of them
 LEAST_NOISE_VARIANCE = 1e-10  # m²; keeps the variances positive on noise-free data
 NOISE_MEMORY = 50  # samples; gives the noise variance to about 20 %
 # A window whose residual variance is this many times the noise holds motion that a parabola cannot follow.
@@ -45,14 +43,14 @@ class Fit(ChannelState):
     size: Array  # (n,) samples in the window
     roughness: Array  # (n,) m²: residual variance of the shortest window, which is nearly all noise
 
-    def tempered(self) -> Array:
-        """`mean`, less any acceleration that the samples are too few to support."""
+    def regularised(self) -> Array:
+        """Return `mean`, (n, 3), with the acceleration shrunk towards zero as far as the samples leave it open."""
         spread = self.covariance[:, 2, 2] + ACCELERATION_SIGMA**2
         return self.mean - self.covariance[:, 2] * (self.mean[:, 2] / spread)[:, None]
 
 
 def first_fit(position: Array, velocity: Array) -> Fit:
-    """What one sample tells. The guess at the velocity may be wrong by all of its size."""
+    """Return the fit of one sample a channel. The guess at the velocity may be wrong by all of its size."""
     zeros = np.zeros(len(position))
     variance = np.stack(
         [zeros + UNKNOWN_NOISE_VARIANCE, SPEED_SIGMA**2 + velocity**2, zeros + ACCELERATION_SIGMA**2], 1
@@ -62,12 +60,13 @@ def first_fit(position: Array, velocity: Array) -> Fit:
 
 
 def fit_parabola(history: History, time: Array, noise_variance: Array) -> Fit:
-    """The best parabola through the newest samples, of which there are at least two, at `time`, (n,)."""
+    """Return the best parabola through the newest samples, at least two of them, evaluated at `time`, (n,) in s."""
     sizes = np.minimum(history.count[:, None], WINDOWS)
     moments = _moments(history, time)
-    normal, right_side = moments[..., :3, :3] * _DIAGONAL_LOADING, moments[..., :3, 3:]
+    normal = moments[..., :3, :3] * _DIAGONAL_LOADING
+    right_side = moments[..., :3, 3:]
     # Two samples leave the acceleration open, so it takes its prior.
-    normal[..., 2, 2] += ((history.count == 2) * noise_variance / ACCELERATION_SIGMA**2)[:, None]
+    normal[..., 2, 2] += np.where(history.count == 2, noise_variance / ACCELERATION_SIGMA**2, 0.0)[:, None]
     inverse = np.linalg.inv(normal)
     means = inverse @ right_side
     scatter = (moments[..., 3, 3] - (means * right_side).sum((2, 3))) / np.maximum(sizes - 3, 1)
@@ -84,20 +83,21 @@ def fit_parabola(history: History, time: Array, noise_variance: Array) -> Fit:
 
 
 def _moments(history: History, time: Array) -> Array:
-    """(n, windows, 4, 4): Σ u uᵀ over each window, for u = (1, t, t²/2, y) with t and y measured from nearby."""
+    """Return Σ u uᵀ over each window, (n, windows, 4, 4), for u = (1, t, t²/2, y) with a nearby origin."""
     terms = np.empty((len(time), 4, LONGEST_WINDOW))
     terms[:, 0] = 1
     terms[:, 1] = history.times[:, :LONGEST_WINDOW] - time[:, None]
     terms[:, 2] = terms[:, 1] ** 2 / 2
     terms[:, 3] = history.positions[:, :LONGEST_WINDOW] - history.positions[:, :1]
-    terms *= history.count[:, None, None] > _INDICES
+    has_sample = history.count[:, None, None] > _INDICES
+    terms *= has_sample
     sums = (terms[:, :, None] * terms[:, None]).reshape(-1, 16, LONGEST_WINDOW) @ _IN_WINDOW
     return sums.swapaxes(1, 2).reshape(-1, len(WINDOWS), 4, 4)
 
 
 @dataclass
 class NoiseLevel(ChannelState):
-    """The sensor's noise, from the roughness of the positions."""
+    """The sensor's noise variance, estimated from the residuals of the shortest window."""
 
     measured: Array  # (n,) m²
     variance: Array  # (n,) m²: that, with an allowance for how few samples it rests on
@@ -107,7 +107,10 @@ class NoiseLevel(ChannelState):
         return cls(np.zeros(count), np.full(count, UNKNOWN_NOISE_VARIANCE))
 
     def update(self, fit: Fit, samples: Array) -> None:
-        spare = np.maximum(samples - 3.0, 0)  # a parabola passes through any three samples
-        self.measured = self.measured + (fit.roughness - self.measured) / np.minimum(spare + (spare == 0), NOISE_MEMORY)
-        allowance = UNKNOWN_NOISE_VARIANCE * UNKNOWN_NOISE_DECAY**spare
+        """Take in the newest fit. `samples`, (n,), counts those since the start."""
+        degrees_of_freedom = np.maximum(samples - 3.0, 0)  # a parabola passes through any three samples
+        self.measured = self.measured + (fit.roughness - self.measured) / np.minimum(
+            np.maximum(degrees_of_freedom, 1), NOISE_MEMORY
+        )
+        allowance = UNKNOWN_NOISE_VARIANCE * UNKNOWN_NOISE_DECAY**degrees_of_freedom
         self.variance = np.maximum(self.measured + allowance, LEAST_NOISE_VARIANCE)

@@ -1,6 +1,6 @@
-"""The smoother's model of one axis, as equations: position = cubic spline + an error that fades + white noise.
+"""The smoother's model of one axis, as equations: position = cubic spline + a Gauss–Markov bias + white noise.
 
-The unknowns alternate between the spline's coefficients and the fading error, one of each a knot.
+The unknowns alternate between the spline's coefficients and the bias, one of each a knot.
 """
 
 from __future__ import annotations
@@ -13,17 +13,20 @@ import numpy as np
 from numdiff_ros.estimators.base import Array
 from numdiff_ros.estimators.smoother.banded import Rows, Solution
 
-_PATH = (0, 2, 4, 6)  # the unknowns that give the path between two knots; the error there is number 3
+_PATH = (0, 2, 4, 6)  # the unknowns that give the path between two knots; the bias there is number 3
 # The four B-splines of an interval, by powers of the way through it.
 _BASIS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 _DERIVATIVE = np.diag([1.0, 2.0, 3.0], k=1)
-PACE = 3.0  # 1/s: it gives the noise of a smooth motion the unit, and about the size, of an abrupt one's
+SNAP_SCALE = 3.0  # 1/s: it gives the noise of a smooth motion the unit, and about the size, of an abrupt one's
 START_SPEED_SIGMA = 100.0  # m/s about the line through the samples: it only keeps the equations regular
 START_ACCELERATION_SIGMA = 3.0  # m/s², where the jerk itself allows no more
 
 
-class Motion(NamedTuple):
-    """What is white noise: a' + damping · a if it is abrupt, or else (a'' + damping · a' + stiffness · a) / PACE."""
+class MotionModel(NamedTuple):
+    """Says which quantity is white noise.
+
+    It is a' + damping · a for an abrupt motion, or else (a'' + damping · a' + stiffness · a) / SNAP_SCALE.
+    """
 
     is_abrupt: bool
     damping: float  # 1/s
@@ -33,13 +36,15 @@ class Motion(NamedTuple):
 class Spline:
     """Knots every `spacing` seconds over the rising `times`, and three kinds of equation, each true up to its noise.
 
-    samples   path + error = the measured position
-    jerks     what the `Motion` takes for white noise = 0, scaled to that noise's density
-    drifts    error − what is left of the error a knot earlier = 0, scaled to the error's own variance
+    samples   path + bias = the measured position
+    jerks     what the `MotionModel` takes for white noise = 0, scaled to that noise's density
+    biases    bias − what is left of the bias a knot earlier = 0, scaled to the variance of the bias
     """
 
-    def __init__(self, times: Array, spacing: float, motion: Motion) -> None:
-        self.spacing, self._origin, self.motion = spacing, times[0] - spacing / 2, motion
+    def __init__(self, times: Array, spacing: float, motion: MotionModel) -> None:
+        self.spacing = spacing
+        self.motion = motion
+        self._origin = times[0] - spacing / 2
         self.intervals = int((times[-1] - self._origin) / spacing) + 1
         self.middles = self._origin + spacing * (np.arange(self.intervals) + 0.5)
         path = self.path(times, 0)
@@ -49,27 +54,29 @@ class Spline:
         self._start = [self.path(times[:1], order).factors[0] for order in (1, 2)]
 
     def path(self, times: Array, order: int) -> Rows:
-        """The position, or a derivative of it, at `times`."""
+        """Return the linear forms that give the position, or its derivative of `order`, at `times`."""
         knots = (times - self._origin) / self.spacing
         interval = np.clip(knots.astype(int), 0, self.intervals - 1)
         by_power = np.linalg.matrix_power(_DERIVATIVE / self.spacing, order) @ _BASIS
         return Rows(2 * interval, _PATH, np.vander(knots - interval, 4, increasing=True) @ by_power)
 
-    def drifts(self, fading_time: float) -> Rows:
-        """One for each of the error's unknowns, which run from a knot before `middles` to two after."""
-        kept = math.exp(-self.spacing / fading_time)
-        factors = np.tile(np.array([-kept, 1]) / math.sqrt(1 - kept**2), (self.intervals + 3, 1))
+    def biases(self, correlation_time: float) -> Rows:
+        """Return an equation for each unknown of the bias. They run from a knot before `middles` to two after."""
+        decay = math.exp(-self.spacing / correlation_time)
+        factors = np.tile(np.array([-decay, 1]) / math.sqrt(1 - decay**2), (self.intervals + 3, 1))
         factors[0] = 1, 0
         return Rows(np.maximum(2 * np.arange(self.intervals + 3) - 1, 1), (0, 2), factors)
 
     def start_variance(self, density: float) -> float:
-        """Of the first acceleration, if the jerks have this density."""
+        """Return the prior variance of the first acceleration in m²/s⁴, for a jerk `density` in m²/s⁵."""
         motion = self.motion
-        own = density / (2 * motion.damping) * (1 if motion.is_abrupt else PACE**2 / motion.stiffness)
-        return max(START_ACCELERATION_SIGMA**2, own)
+        stationary_variance = density / (2 * motion.damping)
+        if not motion.is_abrupt:
+            stationary_variance *= SNAP_SCALE**2 / motion.stiffness
+        return max(START_ACCELERATION_SIGMA**2, stationary_variance)
 
     def solve(self, band: Array, vector: Array, first_density: float, unit: float = 1.0) -> Solution:
-        """With what is assumed of the start. `unit` is the variance to which the weights in `band` are relative."""
+        """Add the prior of the start to `band`, whose weights are relative to the variance `unit`, and solve."""
         variances = START_SPEED_SIGMA**2, self.start_variance(first_density)
         for factors, variance in zip(self._start, variances, strict=True):
             for k in range(len(_PATH)):
@@ -77,22 +84,22 @@ class Spline:
         return Solution(band, vector)
 
     def states(self, solution: Solution, times: Array) -> tuple[Array, Array]:
-        """Position, velocity and acceleration at `times`, (n, 3), and their covariance, (n, 3, 3)."""
+        """Return position, velocity and acceleration at `times`, (n, 3), and their covariance, (n, 3, 3)."""
         rows = [self.path(times, order) for order in range(3)]
         columns = rows[0].first[:, None, None] + np.minimum.outer(_PATH, _PATH)
         block = solution.inverse[abs(np.subtract.outer(_PATH, _PATH)), columns]
-        factors = np.stack([own.factors for own in rows], axis=1)
+        factors = np.stack([derivative.factors for derivative in rows], axis=1)
         covariance = factors @ block @ factors.swapaxes(1, 2)
         # A spline cannot show how the acceleration changes within a knot. That matters where there is no noise.
         change = self.path(times, 3).of(solution.unknowns) * self.spacing
         covariance[:, [1, 2], [1, 2]] += np.outer(change**2, [self.spacing**2 / 100, 1 / 12])
-        return np.column_stack([own.of(solution.unknowns) for own in rows]), (
-            covariance + covariance.swapaxes(1, 2)
-        ) / 2
+        mean = np.column_stack([derivative.of(solution.unknowns) for derivative in rows])
+        return mean, (covariance + covariance.swapaxes(1, 2)) / 2
 
     def _jerks(self) -> Rows:
-        """One for each interval. The first of a smooth motion has no jerk before it, and says how large one may be."""
-        motion, spacing, firsts = self.motion, self.spacing, 2 * np.arange(self.intervals)
+        """Return an equation for each interval. The first of a smooth motion is a prior on the initial jerk."""
+        motion, spacing = self.motion, self.spacing
+        firsts = 2 * np.arange(self.intervals)
         jerk, acceleration = (self.path(self.middles[:1], order).factors[0] for order in (3, 2))
         if motion.is_abrupt:
             return Rows(firsts, _PATH, np.tile(spacing**0.5 * (jerk + motion.damping * acceleration), (len(firsts), 1)))
@@ -100,4 +107,4 @@ class Spline:
         means = np.convolve(motion.damping * jerk + motion.stiffness * acceleration, [0.5, 0.5])
         factors = np.tile(spacing**0.5 * (change + means), (len(firsts), 1))
         factors[0] = np.append(jerk, 0) * math.sqrt(2 * motion.damping)
-        return Rows(np.maximum(firsts - 2, 0), (*_PATH, 8), factors / PACE)
+        return Rows(np.maximum(firsts - 2, 0), (*_PATH, 8), factors / SNAP_SCALE)
