@@ -104,7 +104,7 @@ def test_rls_finds_the_minimum_of_the_retrospective_cost(order):
     assert_agrees(run_fast("aie_ase", order, tuning, samples, 1.0)[1].coefficients[0], minimiser)
 
 
-def test_memory_grows_with_neither_time_nor_the_grid():
+def test_memory_grows_with_neither_time_nor_the_search_grid():
     short = run_fast("aie_ase", 2, SMALL, noise(0.1, 10))[1]
     long = run_fast("aie_ase", 2, SMALL | {"eta_steps": 10**9}, noise(0.1, 300))[1]
     assert len(pickle.dumps(long)) == len(pickle.dumps(short))
@@ -134,6 +134,8 @@ def test_unguarded_velocity_stays_the_transcriptions_through_faults_and_an_overf
     assert run.faults["wild_point"] == run.faults["jump"] == 0
     assert np.abs(run.acceleration).max() > 1e20
     assert (np.abs(run.acceleration) < 5 * run.sigma[:, 2]).all()
+    # The truth is zero. Once d̂ has left it, after n_e steps, a measured σ cannot exceed the largest error so far.
+    assert (run.sigma[30:, 2] < np.maximum.accumulate(np.abs(run.acceleration))[30:]).all()
 
 
 def test_eta_range_in_the_wrong_order_is_refused():

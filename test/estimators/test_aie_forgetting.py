@@ -50,7 +50,7 @@ def test_setting_changes_nothing_until_the_errors_rise(given):
     times = np.arange(200) / 20
     samples = -4 * np.maximum(times - 7, 0) ** 2 + noise(0.05, 200)
     plain, forgetful = (
-        differentiate("aie_nse", times, samples, aie=given | {"forgetting": own}) for own in (False, True)
+        differentiate("aie_nse", times, samples, aie=given | {"forgetting": forgets}) for forgets in (False, True)
     )
     np.testing.assert_array_equal(plain.mean[:80], forgetful.mean[:80])
     assert np.abs(plain.velocity - forgetful.velocity)[140:].max() > 0.01

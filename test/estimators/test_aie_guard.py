@@ -2,19 +2,24 @@
 
 import numpy as np
 import pytest
-from support.method_runs import TAME, differentiate, noise, uneven_times
+from support.method_runs import TAME, differentiate, kalman_sigmas, noise, uneven_times
 from support.paper_transcription import CARSIM, Transcription
 
 from numdiff_ros.tracking.estimates import Status
 
 
 @pytest.mark.parametrize(("variant", "rate"), [("aie_ase", 100), ("aie_ase", 20), ("aie_sse", 100), ("aie_nse", 100)])
-def test_target_closing_from_150_m_never_gives_a_wild_value(variant, rate):
+def test_target_closing_from_150_m_never_gives_a_gross_error(variant, rate):
     times = np.arange(450) / rate
     run = differentiate(variant, times, 150 - 30 * times[:, None] + noise(0.07, 450, 4), aie={"velocity": CARSIM[1]})
     errors = np.abs(run.mean[..., 1:] - (-30, 0))
     assert (errors < 5 * run.sigma[..., 1:]).all()
-    assert (errors[run.status == Status.TRACKING] < (3, 50)).all()
+    is_tracking = run.status == Status.TRACKING
+    # The velocity stays within 5 σ of the slope of a line over 0.5 s, and the acceleration within what tyres give.
+    slope_sigma = 0.07 * np.sqrt(12 / (0.5 * rate)) / 0.5
+    assert (errors[is_tracking] < (5 * slope_sigma, 10)).all()
+    # The least σ is the reference parabola's, which allows for 10 m²/s⁵ of jerk less well than a Kalman filter.
+    assert (np.median(run.sigma[is_tracking], axis=0) < 2 * kalman_sigmas(0.07, rate, jerk_density=10.0))[1:].all()
     assert (run.status[-1] == Status.TRACKING).mean() >= 0.75
 
 
@@ -42,7 +47,7 @@ def test_missed_frames_are_filled_along_a_straight_line():
 
 def test_jitter_is_not_read_as_motion():
     times = uneven_times(250)
-    # Far from the first line, where a sample 15 ms off the grid is 0.1 m off.
+    # Far from the first line, where a sample 15 ms off the time grid is 0.1 m off.
     run = differentiate("aie_nse", times, 0.25 * times**2, aie=TAME)
     assert run.faults["diverged"] == 0
     assert (run.velocity - 0.5 * times)[150:].std() < 0.1

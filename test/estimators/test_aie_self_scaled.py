@@ -68,20 +68,20 @@ def test_without_its_three_additions_it_is_the_transcription_in_steps_and_sigmas
     for step, deviation in enumerate(np.sin(np.arange(80) / 10) + noise(0.05, 80), 1):
         algorithm.step(state, units.period, np.array([80 - 2 * step + deviation]), units)
         actual.append(algorithm.derivative(state)[0])
-        expected.append(plain.step(deviation / 0.05) * 0.05 / 0.1**order - 20 * (order == 1))
+        expected.append(plain.step(deviation / 0.05) * 0.05 / 0.1**order + (-20 if order == 1 else 0))
     assert np.ptp(expected) > 1
     np.testing.assert_allclose(actual, expected, atol=1e-6)
 
 
-def test_published_values_are_the_instances_own():
+def test_published_values_come_from_the_instances():
     estimator = create_estimator(Settings({"method": "aie_ase"}).for_axis("x"))
     samples = swell(np.arange(60) / 20)[0] + noise(0.05, 60, 1)
     state = estimator.start(samples[0], None, np.zeros(1))
     for sample in samples[1:]:
         reading = estimator.step(state, 0.05, sample, None)
-    for order, own in enumerate((state.memory.instances.velocity, state.memory.instances.acceleration), 1):
-        estimate = own.algorithm.inputs[:, 0] * own.noise * 20**order
-        assert reading.mean[:, order] == pytest.approx(own.baseline[:, order] + estimate)
+    for order, instance in enumerate((state.memory.instances.velocity, state.memory.instances.acceleration), 1):
+        estimate = instance.algorithm.inputs[:, 0] * instance.noise * 20**order
+        assert reading.mean[:, order] == pytest.approx(instance.baseline[:, order] + estimate)
 
 
 @pytest.mark.parametrize(
@@ -95,10 +95,13 @@ def test_follows_a_drive_at_any_rate_and_noise_with_a_useful_variance(variant, r
     assert (run.status[late] == Status.TRACKING).all()
     # The first line is 10 m/s off, and an acceleration of zero 2.4 m/s². At 5 Hz, a precise track rings at first.
     assert (rmse(run.velocity[late], velocity[late]) < np.repeat([1.0 if rate == 5 else 0.3, 0.6, 3], 4)).all()
-    assert (rmse(run.acceleration[late], acceleration[late])[4 * (rate == 5) : 8] < 1.3).all()
+    first_checked = 4 if rate == 5 else 0
+    assert (rmse(run.acceleration[late], acceleration[late])[first_checked:8] < 1.3).all()
     truth = np.stack([velocity, acceleration], axis=-1)[late]
     assert (coverage(run.mean[late, :, 1:], truth, run.sigma[late, :, 1:] ** 2).mean(0) > 0.9).all()
     assert np.median(run.sigma[late, :, 1].mean(0) / rmse(run.velocity[late], velocity[late])) < 2
+    # The variance's weights were fitted on drives with brakes, whose acceleration is harder to follow than this one.
+    assert np.median(run.sigma[late, :, 2].mean(0) / rmse(run.acceleration[late], acceleration[late])) < 3
 
 
 def test_first_hard_brake_shows_within_a_second():

@@ -59,9 +59,11 @@ def test_high_gain_observer_is_the_papers():
 
 
 def test_high_gain_observer_takes_any_order():
-    own = {"alphas": [5, 10, 10, 5, 1], "epsilon": 0.02}
-    run = differentiate("high_gain_observer", TIMES, SAMPLES, high_gain_observer={"velocity": own, "acceleration": own})
-    np.testing.assert_allclose(run.mean[:, 1:], observe(**own, samples=SAMPLES - SAMPLES[0])[:, 1:3], atol=1e-6)
+    observer = {"alphas": [5, 10, 10, 5, 1], "epsilon": 0.02}
+    run = differentiate(
+        "high_gain_observer", TIMES, SAMPLES, high_gain_observer={"velocity": observer, "acceleration": observer}
+    )
+    np.testing.assert_allclose(run.mean[:, 1:], observe(**observer, samples=SAMPLES - SAMPLES[0])[:, 1:3], atol=1e-6)
 
 
 @pytest.mark.parametrize(

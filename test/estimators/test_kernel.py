@@ -31,7 +31,7 @@ def compiled():
 
 
 def faulty_stream(seed):
-    """Times, positions and hints. Each target has another fault."""
+    """Times, positions and reported variances. Each target has another fault."""
     random = np.random.default_rng(seed)
     frames = np.cumsum(np.where(random.random(STEPS) < 0.08, 4, 1)) + random.choice([0, 0.3]) * random.random(STEPS)
     t = frames / random.choice([10, 25, 100])
@@ -46,8 +46,8 @@ def faulty_stream(seed):
     positions[:, 4] = np.round(8 - 4 * since**2) / random.choice([4, 0.5])
     positions[:, 5] = 3 * np.sin(25 * t) + noise[:, 5]
     positions[random.integers(3), 6] += 30
-    hints = np.where(random.random(positions.shape) < 0.2, np.nan, random.uniform(0.001, 0.01, positions.shape))
-    return t, positions, hints if random.random() < 0.5 else None
+    variances = np.where(random.random(positions.shape) < 0.2, np.nan, random.uniform(0.001, 0.01, positions.shape))
+    return t, positions, variances if random.random() < 0.5 else None
 
 
 def assert_alike(mean, covariance, expected_mean, expected_covariance):
@@ -60,22 +60,22 @@ def assert_alike(mean, covariance, expected_mean, expected_covariance):
 @seeded(12)
 @given(seed=st.integers(0, 2**32), preset=st.sampled_from(list(PRESETS)), estimates_input=st.booleans())
 def test_every_set_of_instructions_steps_and_forecasts_as_numpy_does(compiled, seed, preset, estimates_input):
-    t, positions, hints = faulty_stream(seed)
+    t, positions, variances = faulty_stream(seed)
     model, channels = MODELS[preset], np.arange(TARGETS)
     reference = ReferenceRobust(model, estimates_input)
     kernels = [compiled.CompiledRobust(model, estimates_input, variant) for variant in compiled.VARIANTS]
-    states = {own: own.start(positions[0], None, np.zeros(TARGETS)) for own in (reference, *kernels)}
+    states = {estimator: estimator.start(positions[0], None, np.zeros(TARGETS)) for estimator in (reference, *kernels)}
     for k in range(1, STEPS):
-        sample = float(t[k] - t[k - 1]), positions[k], None if hints is None else hints[k]
-        expected, *steps = (own.step(state, *sample) for own, state in states.items())
-        ahead, *forecasts = (own.forecast(state, channels / 10) for own, state in states.items())
+        sample = float(t[k] - t[k - 1]), positions[k], None if variances is None else variances[k]
+        expected, *steps = (estimator.step(state, *sample) for estimator, state in states.items())
+        ahead, *forecasts = (estimator.forecast(state, channels / 10) for estimator, state in states.items())
         for step, forecast in zip(steps, forecasts, strict=True):
             assert_alike(step.mean, step.covariance, expected.mean, expected.covariance)
             assert_alike(forecast.mean, forecast.covariance, ahead.mean, ahead.covariance)
             np.testing.assert_allclose(step.noise_variance, expected.noise_variance, rtol=1e-3)
             np.testing.assert_allclose(step.consistency, expected.consistency, rtol=1e-3)
             np.testing.assert_array_equal(step.flags, expected.flags)
-    learned, *others = (own.noise_parameters(state, channels) for own, state in states.items())
+    learned, *others = (estimator.noise_parameters(state, channels) for estimator, state in states.items())
     np.testing.assert_allclose(others, [learned] * len(others), rtol=1e-3, atol=1e-9)
 
 

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 import pytest
-from support.method_runs import TAME, feed, noise, uneven_times
+from support.method_runs import TAME, feed, noise, sigma_ratio, uneven_times
 
 from numdiff_ros import Differentiator
 from numdiff_ros.estimators import create_estimator
@@ -14,6 +14,14 @@ from numdiff_ros.settings import METHODS, Settings
 CASES = {name: {"method": name} for name in METHODS} | {"tame aie_ase": {"method": "aie_ase", "aie": TAME}}
 pytestmark = pytest.mark.parametrize("method", CASES)
 
+# How many times too wide a method's σ may be on the gentle motions of `awkward_stream`. The default is 2.
+LARGEST_SIGMA_RATIO = {
+    # These allow for ordinary driving, through their settings or their fitted weights, and the stream is calmer.
+    **dict.fromkeys(["kalman", "aie_ase", "aie_sse", "aie_nse"], 3),
+    # These never claim less variance than the reference parabola has, though they smooth more than it does.
+    **dict.fromkeys(["high_gain_observer", "adaptive_sliding_mode", "tame aie_ase"], 4.5),
+}
+
 STEPS = 160
 
 
@@ -22,7 +30,7 @@ def differentiate(method, times, positions):
 
 
 def awkward_stream():
-    """Three targets on uneven stamps: one closes fast, one weaves and has a wild point, one is still and jumps."""
+    """Three targets on uneven stamps: one closes fast, one weaves and has an outlier, one is still and jumps."""
     times = uneven_times(STEPS, period=0.02)
     positions = np.stack([150 - 30 * times, 2 * np.sin(times), np.zeros(STEPS)], axis=1)
     positions[:, :2] += noise(0.05, STEPS, 2)
@@ -76,13 +84,13 @@ def test_reset_equals_new(method):
     np.testing.assert_array_equal(again.covariance, new.covariance)
 
 
-def test_wild_point_and_jump_are_told_apart(method):
+def test_outlier_and_jump_are_told_apart(method):
     faults = awkward_run(method).faults
     assert faults["wild_point"] >= 1
     assert faults["jump"] == 1
 
 
-def test_no_wild_value_has_a_small_variance(method):
+def test_variance_covers_every_error_and_is_not_far_too_large(method):
     times, _ = awkward_stream()
     run = awkward_run(method)
     weaving = run.t[:, 1]
@@ -90,6 +98,10 @@ def test_no_wild_value_has_a_small_variance(method):
     acceleration = np.stack([0 * times, -2 * np.sin(weaving), 0 * times], axis=1)
     assert (np.abs(run.velocity - velocity) < 5 * run.sigma[..., 1]).all()
     assert (np.abs(run.acceleration - acceleration) < 5 * run.sigma[..., 2]).all()
+    settled = np.s_[70:, :2]  # the two noisy targets, after the outlier
+    for order, truth in ((1, velocity), (2, acceleration)):
+        ratio = sigma_ratio((run.mean[..., order] - truth)[settled], run.sigma[..., order][settled])
+        assert 0.8 < ratio < LARGEST_SIGMA_RATIO.get(method, 2)
 
 
 def test_utm_coordinates_give_the_same_derivatives(method):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from support.hard_signals import brake, brake_delays, endure, follow, kalman_estimates, tones
-from support.method_runs import noise
+from support.method_runs import assert_consistent, kalman_sigmas, noise
 
 from numdiff_ros import Differentiator
 from numdiff_ros.evaluation.measures import rmse
@@ -31,12 +31,17 @@ def covered(run, truth, where):
     )
 
 
+def assert_both_consistent(run, truth, where, **bounds):
+    for i in (1, 2):
+        assert_consistent((run.mean[i] - truth[i][:, None])[where], run.sigma[i][where], **bounds)
+
+
 def tunings(times, positions, ratios=ROAD_TUNINGS):
     return [kalman_estimates(times, positions, ratio) for ratio in ratios]
 
 
 def tuned_errors(candidates, truth, where):
-    return np.min([errors(own, truth, where) for own in candidates], axis=0)
+    return np.min([errors(estimates, truth, where) for estimates in candidates], axis=0)
 
 
 def test_a_brake_is_followed_better_and_seen_no_later_than_by_a_tuned_kalman_filter():
@@ -45,10 +50,11 @@ def test_a_brake_is_followed_better_and_seen_no_later_than_by_a_tuned_kalman_fil
     positions = measure(truth[0], 0.07)
     run, candidates = follow(times, positions), tunings(times, positions)
     assert (errors(run.mean, truth, settled) < tuned_errors(candidates, truth, settled)).all()
-    tuned = min(candidates, key=lambda own: errors(own, truth, settled)[1])
+    tuned = min(candidates, key=lambda estimates: errors(estimates, truth, settled)[1])
     assert brake_delays(times, run.mean[2], 7.01).mean() <= brake_delays(times, tuned[2], 7.01).mean()
     assert run.mean[2][times < 7].min() > -4
-    assert (covered(run, truth, settled) > 0.9).all()
+    # Five sixths of this run are at constant velocity, where the allowance for a manoeuvre goes unused.
+    assert_both_consistent(run, truth, settled, largest_ratio=3)
 
 
 def test_a_long_calm_does_not_slow_the_answer_to_a_brake():
@@ -86,7 +92,7 @@ def test_agile_follows_the_two_tones_better_than_a_tuned_kalman_filter():
     run = follow(times, positions, preset="agile")
     tuned = tuned_errors(tunings(times, positions, 10 ** np.arange(9, 15, 0.5)), truth, settled)
     assert (errors(run.mean, truth, settled) < 0.7 * tuned).all()
-    assert (covered(run, truth, settled) > 0.9).all()
+    assert_both_consistent(run, truth, settled)
     assert "too_fast" not in run.faults
 
 
@@ -95,31 +101,39 @@ def test_motion_too_fast_for_the_preset_shows_in_the_covariance_and_the_faults(s
     times = seconds(5, 100)
     truth = tones(times, 20.0, 30.0)
     run = follow(times, measure(truth[0], sigma))
-    assert (covered(run, truth, times > 1.5) > 0.9).all()
+    # The missed motion is inferred from the residuals alone, which gives its size only to a factor of a few.
+    assert_both_consistent(run, truth, times > 1.5, largest_ratio=4.5)
     assert run.faults["too_fast"] > 0
     assert "jump" not in run.faults
 
 
 def test_hard_signals_leave_the_output_finite_and_the_error_bounded():
-    for name, (finite, worst, bound, _) in endure(6000).items():
+    for name, (finite, worst, bound, coverage) in endure(6000).items():
         assert finite, name
         assert worst <= bound, name
+        assert coverage > 0.95, name
 
 
 @pytest.mark.parametrize("rate", [5, 25, 200])
 @pytest.mark.parametrize("sigma", [0.02, 0.3])
-def test_the_covariance_is_honest_in_the_first_second(rate, sigma):
+def test_the_covariance_is_consistent_in_the_first_second(rate, sigma):
     times = seconds(1, rate)
     truth = 150 - 60 * times + times**2, -60 + 2 * times, 2 + 0 * times
-    assert (covered(follow(times, measure(truth[0], sigma)), truth, times >= 0) >= 0.9).all()
+    # A new track allows for a hard brake, with a σ of 3.5 m/s² or more, while this one accelerates at 2 m/s².
+    assert_both_consistent(follow(times, measure(truth[0], sigma)), truth, times >= 0, largest_ratio=3)
 
 
-def test_the_covariance_is_honest_while_coasting():
+def test_the_covariance_is_consistent_while_coasting():
     times = seconds(9, 25)
     truth = tones(times, 1.0)
     positions = measure(3 * truth[0], 0.07)
     positions[times > 8.1] = np.nan
-    assert (covered(follow(times, positions), 3 * np.array(truth), times > 8.1) >= 0.9).all()
+    run = follow(times, positions)
+    assert (covered(run, 3 * np.array(truth), times > 8.1) >= 0.9).all()
+    # Coasting allows for a brake by white jerk of 10 m²/s⁵, so this gentle motion's errors are no upper bound.
+    coasted = times[-1] - times[times <= 8.1][-1]
+    ratio = run.sigma[1:, -1] / np.sqrt(10 * np.array([[coasted**3 / 3], [coasted]]))
+    assert ((ratio > 1) & (ratio < 2)).all()
 
 
 def test_a_tenfold_jump_in_noise_is_not_read_as_motion():
@@ -130,6 +144,7 @@ def test_a_tenfold_jump_in_noise_is_not_read_as_motion():
     told = kalman_estimates(times, positions, 1 / 0.3**2)  # ordinary driving, and it knows the new noise
     assert (errors(run.mean, truth, loud) < errors(told, truth, loud)).all()
     assert (covered(run, truth, loud) > 0.95).all()
+    assert (np.median(run.sigma[:, loud], axis=(1, 2)) < kalman_sigmas(0.3, 25))[1:].all()
     assert np.median(run.last.noise_sigma) == pytest.approx(0.3, rel=0.15)
     assert not {"jump", "too_fast", "diverged"} & set(run.faults)
 
@@ -147,7 +162,7 @@ def test_quantised_positions_are_not_read_as_motion(step, speed, jitter):
     assert not {"jump", "too_fast", "diverged"} & set(run.faults)
 
 
-def test_a_hint_that_follows_the_noise_helps_and_a_wrong_one_costs_little():
+def test_a_reported_variance_that_follows_the_noise_helps_and_a_wrong_one_costs_little():
     times = seconds(12, 10)
     truth, settled = tones(times, 0.8), times >= 1
     sigma = np.where(times % 1 < 0.5, 0.03, 0.2)  # changes faster than any estimate of it could

@@ -32,9 +32,11 @@ def test_transition_and_noise_match_the_continuous_model(interval):
     matrices = Model(ROAD).over(np.array([interval]))
     nodes, weights = np.polynomial.legendre.leggauss(30)
     for index, motion in enumerate(ROAD.motion_modes):
-        own = drift(motion.dynamics or ROAD.driven)
-        np.testing.assert_allclose(matrices.transition[0, index], expm(own * interval), rtol=0.01, atol=1e-3 * interval)
-        responses = np.array([expm(own * interval * (1 + node) / 2) for node in nodes])
+        dynamics_matrix = drift(motion.dynamics or ROAD.driven)
+        np.testing.assert_allclose(
+            matrices.transition[0, index], expm(dynamics_matrix * interval), rtol=0.01, atol=1e-3 * interval
+        )
+        responses = np.array([expm(dynamics_matrix * interval * (1 + node) / 2) for node in nodes])
         densities = [0, 0, motion.jerk_density, motion.snap_density]
         variances = interval / 2 * np.einsum("k,kij,j->i", weights, responses**2, densities)
         np.testing.assert_allclose(matrices.motion_noise[0, index].diagonal(), variances, rtol=0.05, atol=1e-40)
@@ -56,7 +58,7 @@ def test_switching_is_a_probability_for_any_interval(preset):
         np.testing.assert_allclose(switching.sum(axis=2), 1)
 
 
-def test_each_channel_may_have_its_own_interval():
+def test_each_channel_may_have_a_different_interval():
     estimator = create_estimator(Settings().for_axis("x"))
     samples, intervals = np.random.default_rng(0).normal(0, 0.1, (30, 4)), np.array(INTERVALS)
 
@@ -87,8 +89,9 @@ def test_the_learned_input_is_never_unstable_even_when_the_motion_is(preset):
 
 
 def test_uneven_intervals_cannot_push_the_residuals_correlation_to_one():
-    # It would turn the covariance negative. A twin stamp gives a wild point's square no weight, but not its product.
+    # It would turn the covariance negative. A duplicate timestamp gives an outlier's square no weight, but its product
+    # with the next residual has full weight.
     whiteness = Whiteness(np.zeros(1))
-    for interval, score in [(0.05, 0.0)] * 200 + [(2e-4, 4.0), (0.05, 1.2)]:
-        whiteness.record(ROAD.constants, np.array([interval]), np.array([score]))
+    for interval, normalised in [(0.05, 0.0)] * 200 + [(2e-4, 4.0), (0.05, 1.2)]:
+        whiteness.record(ROAD.constants, np.array([interval]), np.array([normalised]))
     assert 0.5 < whiteness.correlation(ROAD.constants).item() < 1

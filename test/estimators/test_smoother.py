@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.signal import lfilter
+from support.method_runs import assert_consistent, sigma_ratio
 
 from numdiff_ros import Differentiator, NumdiffError, Status, smooth
 from numdiff_ros.estimators.smoother import smooth_track
@@ -25,10 +26,10 @@ def measured(t, sigma=0.05, seed=0):
 
 
 def speed_errors(t, positions, true_t=None):
-    """In m/s, and in the stated σ."""
-    own = smooth(t, positions)
-    errors = abs(own.velocity[:, 0] - drive(t if true_t is None else true_t)[:, 1])
-    return errors, errors / np.sqrt(own.axis_covariance[:, 0, 1, 1])
+    """Return the size of the smoothed velocity's errors, in m/s and in units of its stated σ."""
+    smoothed = smooth(t, positions)
+    errors = abs(smoothed.velocity[:, 0] - drive(t if true_t is None else true_t)[:, 1])
+    return errors, errors / np.sqrt(smoothed.axis_covariance[:, 0, 1, 1])
 
 
 def test_the_banded_solution_and_covariance_are_those_of_the_dense_equations():
@@ -44,19 +45,19 @@ def test_the_banded_solution_and_covariance_are_those_of_the_dense_equations():
     assert solution.log_determinant == pytest.approx(-np.linalg.slogdet(inverse)[1])
 
 
-def test_hindsight_more_than_halves_the_live_error_and_its_interval_holds():
+def test_smoothing_more_than_halves_the_live_error_and_its_interval_holds():
     positions, truth, live = measured(T), drive(T)[20:], Differentiator(axes="x")
     causal = np.array([live.update(t, [0], [[x]]).axis_mean[0, 0] for t, x in zip(T, positions, strict=True)])[20:]
-    own = smooth(T, positions)
-    mean, variance = own.axis_mean[20:, 0], own.axis_covariance[20:, 0].diagonal(axis1=1, axis2=2)
+    smoothed = smooth(T, positions)
+    mean, variance = smoothed.axis_mean[20:, 0], smoothed.axis_covariance[20:, 0].diagonal(axis1=1, axis2=2)
     assert (rmse(mean, truth) < 0.5 * rmse(causal, truth))[1:].all()
     assert (coverage(mean, truth, variance) > 0.9).all()
     assert (np.sqrt(variance.mean(axis=0)) < 2 * rmse(mean, truth)).all()
-    assert np.median(own.noise_sigma) == pytest.approx(0.05, rel=0.15)
-    assert set(own.status) == {Status.TRACKING}
+    assert np.median(smoothed.noise_sigma) == pytest.approx(0.05, rel=0.15)
+    assert set(smoothed.status) == {Status.TRACKING}
 
 
-def test_uneven_stamps_gaps_and_wild_points():
+def test_uneven_stamps_gaps_and_outliers():
     random = np.random.default_rng(1)
     t = np.cumsum(random.uniform(0.02, 0.08, 400))
     positions = measured(t)
@@ -64,7 +65,7 @@ def test_uneven_stamps_gaps_and_wild_points():
     positions[[100, 101]] += 5
     positions[250:262] = np.nan
     errors, sigmas = speed_errors(t, positions)
-    assert errors[20:-20].max() < 0.2 and sigmas.max() < 4
+    assert errors[20:-20].max() < 0.2 and sigmas.max() < 4 and sigma_ratio(sigmas, 1) < 2
     assert set(smooth(t, positions).status[250:262]) == {Status.COASTING}
 
 
@@ -72,7 +73,7 @@ def test_uneven_stamps_gaps_and_wild_points():
 def test_nothing_is_smoothed_across_a_jump(size):
     positions = measured(T) + size * (T >= 5)
     errors, sigmas = speed_errors(T, positions)
-    assert errors[20:-20].max() < 0.6 and sigmas.max() < 4
+    assert errors[20:-20].max() < 0.6 and sigmas.max() < 4 and sigma_ratio(sigmas, 1) < 2
     assert abs(smooth(T, positions).position[:, 0] - positions).max() < 0.25
 
 
@@ -96,36 +97,41 @@ def test_stairs_are_motion_and_not_jumps():
     assert np.mean(smooth_track(T, stairs[:, None], T).mean[:, 0, 1]) == pytest.approx(1, abs=0.1)
 
 
-def test_an_error_that_lasts_is_not_taken_for_motion():
+def test_correlated_noise_is_not_taken_for_motion():
     errors = lfilter([0.07], [1, -0.7], np.random.default_rng(0).normal(size=len(T)))
     in_speed, sigmas = speed_errors(T, drive(T)[:, 0] + errors)
-    assert rmse(in_speed, 0) < 0.15 and np.mean(sigmas < 1.96) > 0.85
+    assert rmse(in_speed, 0) < 0.15
+    # The bias and the motion can stand in for each other, and the covariance allows for both.
+    assert_consistent(sigmas, 1, least_coverage=0.85, largest_ratio=3.5)
 
 
-def test_a_long_track_shows_no_seams_even_far_from_the_origin():
+def test_a_long_track_shows_no_window_boundaries_even_far_from_the_origin():
     t = np.arange(4000) / 20
-    own = smooth_track(t, measured(t)[:, None] + 5e6, t)
-    assert abs(own.mean[20:-20, 0, 1] - drive(t)[20:-20, 1]).max() < 0.15
-    assert np.linalg.eigvalsh(own.covariance).min() > 0
+    smoothed = smooth_track(t, measured(t)[:, None] + 5e6, t)
+    assert abs(smoothed.mean[20:-20, 0, 1] - drive(t)[20:-20, 1]).max() < 0.15
+    assert np.linalg.eigvalsh(smoothed.covariance).min() > 0
 
 
 def test_a_noise_free_parabola_is_met_at_any_rate():
     for t in (np.arange(30) * 2.0, np.arange(600) / 200):
-        own = smooth(t + 1.7e9, np.column_stack([t**2, 3 * t, 0 * t]))
-        errors = abs(own.velocity - np.column_stack([2 * t, 3 + 0 * t, 0 * t]))
+        smoothed = smooth(t + 1.7e9, np.column_stack([t**2, 3 * t, 0 * t]))
+        errors = abs(smoothed.velocity - np.column_stack([2 * t, 3 + 0 * t, 0 * t]))
         assert errors[2:-2].max() < 0.02
-        assert (errors < 2 * np.sqrt(own.axis_covariance[..., 1, 1])).all()
+        sigma = np.sqrt(smoothed.axis_covariance[..., 1, 1])
+        assert (errors < 2 * sigma).all()
+        # σ stays below the lag of a backward difference at 2 m/s², and below 2.5 times the bound on the errors.
+        assert sigma[2:-2].max() < min(t[1], 0.05)
 
 
 def test_targets_keep_apart_in_any_order():
     t, ids, positions = np.tile(T, 2), [7] * 400 + ["b"] * 400, np.append(measured(T), -measured(T, seed=1))
-    own = smooth(t, positions, ids)
-    assert own.ids == ids and own.t == pytest.approx(t)
-    assert own.axis_mean[:400] == pytest.approx(smooth(T, measured(T)).axis_mean)
-    assert abs(own.velocity[420:-20, 0] + drive(T)[20:-20, 1]).max() < 0.2
+    smoothed = smooth(t, positions, ids)
+    assert smoothed.ids == ids and smoothed.t == pytest.approx(t)
+    assert smoothed.axis_mean[:400] == pytest.approx(smooth(T, measured(T)).axis_mean)
+    assert abs(smoothed.velocity[420:-20, 0] + drive(T)[20:-20, 1]).max() < 0.2
 
 
-def test_too_few_samples_are_not_trusted():
+def test_too_few_samples_are_not_smoothed():
     assert smooth([], []).velocity.shape == (0, 1)
     assert set(smooth([0, 0.1, 0.2], [1, np.nan, 2]).status) == {Status.INITIALIZING}
     assert (smooth(T, np.full(400, np.nan)).axis_covariance[:, 0, 1, 1] >= 1e6).all()

@@ -49,7 +49,8 @@ def test_a_recording_is_scored_as_the_library_would_follow_it(tmp_path):
     (case,) = cases.recorded(tmp_path)
     differentiator = Differentiator()
     velocity = np.array([differentiator.update(now, ["a"], [[x]]).velocity.item() for now, x, _ in columns])
-    squared, least = np.sum((velocity - np.cos(t))[t >= 1] ** 2), opponent.least_squared_errors(case)[0]
+    squared = np.sum((velocity - np.cos(t))[t >= 1] ** 2)
+    least = opponent.least_squared_errors(case)[0]
     ratio = runner.Trial(case).score(runner.CompiledRobust(Model(ROAD), True))[0, 0]
     assert ratio == pytest.approx(np.sqrt(squared / least))
     assert 0.5 < ratio < 1.3

@@ -1,8 +1,9 @@
-"""Runs a method over whole signals through the library's front door, for the tests of the methods."""
+"""Runs a method over whole signals through `Differentiator`, and checks its covariance."""
 
 from types import SimpleNamespace
 
 import numpy as np
+from scipy.linalg import solve_discrete_are
 
 from numdiff_ros import Differentiator
 
@@ -38,12 +39,41 @@ def feed(differentiator, times, positions):
     )
 
 
+def sigma_ratio(error, sigma):
+    """Return the stated σ over the σ whose 95 % interval would just hold 95 % of the errors.
+
+    It is 1 for a consistent covariance, below 1 for an overconfident one, and above 1 for one that is too wide.
+    """
+    return 1.96 / np.quantile(np.abs(error) / sigma, 0.95)
+
+
+def assert_consistent(error, sigma, least_coverage=0.9, largest_ratio=2.0):
+    """Check both sides: the 95 % interval holds over `least_coverage`, and is under `largest_ratio` times too wide."""
+    coverage = np.mean(np.abs(error) < 1.96 * sigma)
+    assert coverage > least_coverage, f"the 95 % interval holds only {coverage:.1%} of the errors"
+    ratio = sigma_ratio(error, sigma)
+    assert ratio < largest_ratio, f"σ is {ratio:.2f} times too large"
+
+
+def kalman_sigmas(noise_sigma, rate, jerk_density=1.0):
+    """Return the steady σ of position, velocity and acceleration of a constant-acceleration Kalman filter.
+
+    The default `jerk_density`, in m²/s⁵, is that of ordinary driving. This is the upper bound for a target at constant
+    velocity, whose errors are no measure: any σ that allows for a manoeuvre is several times as large as they are.
+    """
+    h = 1 / rate
+    transition = np.array([[1, h, h**2 / 2], [0, 1, h], [0, 0, 1]])
+    jerk = np.array([[h**5 / 20, h**4 / 8, h**3 / 6], [h**4 / 8, h**3 / 3, h**2 / 2], [h**3 / 6, h**2 / 2, h]])
+    predicted = solve_discrete_are(transition.T, np.eye(3, 1), jerk_density * jerk, [[noise_sigma**2]])
+    return np.sqrt(predicted.diagonal() - predicted[0] ** 2 / (predicted[0, 0] + noise_sigma**2))
+
+
 def noise(sigma, *shape, seed=0):
     return sigma * np.random.default_rng(seed).standard_normal(shape)
 
 
 def two_tones(steps):
-    """The times, and the paper's signal."""
+    """Return the times in s at 100 Hz, and the paper's signal."""
     times = np.arange(steps) / 100
     return times, np.sin(20 * times) + np.sin(30 * times)
 
