@@ -102,9 +102,8 @@ class _Model:
         self._noise = np.maximum(noise, max(LEAST_SHARE * np.median(bias), self._least_variance / 10))
 
         # The residual is a leave-one-out one, so that an outlier cannot hide by pulling the path.
-        normalised_squares = (residuals / redundancy) ** 2 / (
-            self._noise + self._variances * (1 - redundancy) / redundancy
-        )
+        left_out_variance = self._noise + self._variances * (1 - redundancy) / redundancy
+        normalised_squares = (residuals / redundancy) ** 2 / left_out_variance
         self._variances = self._noise * np.maximum(normalised_squares / constants.outlier_sigmas**2, 1) ** 3
 
         response = 1 / (3 * jerk_redundancy.mean())  # in knots

@@ -40,10 +40,9 @@ static inline void start_channel(const Model *model, Channel *channel, double po
   channel->reported_variance = reported_variance;
   channel->start = (TrackStart){
       .velocity = velocity, .effective_samples = has_prior ? model->prior_noise_samples : 0, .positions = {position}};
-  double reported_ratio =
-      isnan(reported_variance)
-          ? 1
-          : clip(reported_variance / sensor.noise, 1 / model->largest_reported_change, model->largest_reported_change);
+  // Go halfway to the tracker's variance, on a log scale: a wrong one then costs little.
+  double limit = model->largest_reported_change;
+  double reported_ratio = isnan(reported_variance) ? 1 : clip(reported_variance / sensor.noise, 1 / limit, limit);
   rewind_to_start(model, channel, sensor.noise * sqrt(reported_ratio));
 }
 
@@ -87,8 +86,8 @@ static inline Outcome filter(const Model *model, const Step *step, Channel *chan
   Outcome outcome = {.residual_variance = total(variances)};
   double residual = total(residuals), sigma = sqrt(outcome.residual_variance);
   outcome.gate = classify(model, step->interval, residual, sigma, channel);
-  record_residual(model, step->interval, outcome.gate.is_in_run || rounding.is_exact ? 0 : residual / sigma,
-                  &channel->whiteness);
+  bool is_uninformative = outcome.gate.is_in_run || rounding.is_exact;
+  record_residual(model, step->interval, is_uninformative ? 0 : residual / sigma, &channel->whiteness);
 
   // Update and adapt, except where the filters coast through a run of gated samples.
   if (outcome.gate.has_shifted) {
@@ -144,7 +143,8 @@ static inline void refilter(const Model *model, Step *step, Channel *channel) {
 
 // Inflates the covariance for correlated residuals, and for a brake that a young track has not yet ruled out.
 static inline void inflate(const Model *model, const Channel *channel, Reading *reading) {
-  double rho = correlation(model, &channel->whiteness), factor = 1 + model->correlation_inflation * rho / (1 - rho);
+  double rho = correlation(model, &channel->whiteness);
+  double factor = 1 + model->correlation_inflation * rho / (1 - rho);
   for (int i = 0; i < OUTPUTS; i++)
     for (int j = 0; j < OUTPUTS; j++) reading->covariance[i][j] *= factor;
   // A parabola through n samples over a time T knows the acceleration to a variance of 720 r / (n T⁴).

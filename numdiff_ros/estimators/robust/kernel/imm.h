@@ -155,7 +155,8 @@ static inline void update(const Model *model, const Step *step, double outlier_p
   Lanes likelihood = inlier_likelihood + model->outlier_density * outlier_prior * root(spread) / (spread + squared);
   innovation->inlier_probability = inlier_likelihood / likelihood;
 
-  Lanes column[SIZE], shrink = 1 - (1 - innovation->inlier_probability) * innovation->nis;
+  Lanes column[SIZE];
+  Lanes shrink = 1 - (1 - innovation->inlier_probability) * innovation->nis;
   for (int i = 0; i < SIZE; i++) {
     column[i] = innovation->gain[i];
     innovation->gain[i] *= innovation->inlier_probability * inverse;
@@ -164,6 +165,7 @@ static inline void update(const Model *model, const Step *step, double outlier_p
   for (int i = 0; i < SIZE; i++)
     for (int j = i; j < SIZE; j++) bank->covariance[AT[i][j]] -= innovation->gain[i] * shrink * column[j];
 
+  // A filter loses weight as far as it needs more than the largest acceleration.
   Lanes excess =
       at_least(bank->mean[ACCELERATION] * bank->mean[ACCELERATION] / square(model->largest_acceleration) - 1, 0);
   bank->weight *= likelihood / (1 + low_noise_weight * model->implausible_rate * step->interval * excess);

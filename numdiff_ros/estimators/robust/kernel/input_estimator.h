@@ -86,6 +86,7 @@ static inline void forget_input(const Model *model, const Step *step, Channel *c
   for (int c = 0; c < REGRESSORS; c++)
     for (int j = 0; j < REGRESSORS; j++) {
       double *entry = &channel->inputs.covariance[c][j];
-      *entry += step->coefficient_fading * ((c == j) * prior[c] * model->coefficient_variances[c] - *entry);
+      double target = c == j ? prior[c] * model->coefficient_variances[c] : 0;
+      *entry += step->coefficient_fading * (target - *entry);
     }
 }

@@ -104,7 +104,7 @@ class FilterBank(ChannelState):
         return self.mean[:, 0, 0] + self.average(self.mean - self.mean[:, :1, :1])
 
     def mix(self, noise_switching: Array, motion_switching: Array) -> FilterBank:
-        """Return the IMM's mixed filters, given both kinds of mode's transition probabilities, (n, from, to)."""
+        """Return the IMM's mixed filters. Both arguments are transition probabilities, (n, from, to)."""
         count, noise_modes, motion_modes = self.weight.shape
         joint = np.einsum("nkm,nkl,nmo->nlokm", self.weight, noise_switching, motion_switching)
         joint = joint.reshape(count, noise_modes * motion_modes, noise_modes * motion_modes)
@@ -163,9 +163,8 @@ class FilterBank(ChannelState):
         student = (1 + nis / DEGREES_OF_FREEDOM) ** (-(DEGREES_OF_FREEDOM + 1) / 2)
         inlier_likelihood = (1 - outlier_prior) * student / np.sqrt(variance)
         spread = variance + constants.outlier_spread * self.noise
-        likelihood = inlier_likelihood + constants.outlier_density * outlier_prior * np.sqrt(spread) / (
-            spread + residual**2
-        )
+        outlier_likelihood = constants.outlier_density * outlier_prior * np.sqrt(spread) / (spread + residual**2)
+        likelihood = inlier_likelihood + outlier_likelihood
         inlier_probability = inlier_likelihood / likelihood
 
         gain = cross * (inlier_probability / variance)[..., None]
@@ -180,8 +179,8 @@ class FilterBank(ChannelState):
 
     def shift(self, innovation: Innovation, has_shifted: Array) -> None:
         """Move the position onto the sample where `has_shifted`, (n,), and leave its derivatives alone."""
-        self.mean[..., POSITION] += innovation.residual * by_channel(has_shifted)
-        self.covariance[..., POSITION, POSITION] += innovation.variance * by_channel(has_shifted)
+        self.mean[has_shifted, :, :, POSITION] += innovation.residual[has_shifted]
+        self.covariance[has_shifted, :, :, POSITION, POSITION] += innovation.variance[has_shifted]
 
     def combine(self, model: Model) -> tuple[Array, Array, Array]:
         """Return the mixture's mean (n, 3), its inflated covariance (n, 3, 3), and the noise variance (n,) in m²."""
