@@ -33,7 +33,7 @@ def test_the_descent_finds_a_minimum_and_repeats_itself():
 def test_every_name_that_the_search_moves_or_switches_is_a_constant():
     constants = space.constants_of(ROAD)
     assert space.with_constants(ROAD, constants) == ROAD
-    assert space.with_constants(ROAD, {"kinds.1.bias_time": 7.0}).kinds[1].bias_time == 7
+    assert space.with_constants(ROAD, {"noise_modes.1.bias_time": 7.0}).noise_modes[1].bias_time == 7
     for rule, changes in space.SWITCHES.items():
         assert space.with_constants(ROAD, changes) != ROAD, rule
 
@@ -49,7 +49,8 @@ def test_a_recording_is_scored_as_the_library_would_follow_it(tmp_path):
     (case,) = cases.recorded(tmp_path)
     differentiator = Differentiator()
     velocity = np.array([differentiator.update(now, ["a"], [[x]]).velocity.item() for now, x, _ in columns])
-    squared, least = np.sum((velocity - np.cos(t))[t >= 1] ** 2), opponent.least_squared_errors(case)[0]
+    squared = np.sum((velocity - np.cos(t))[t >= 1] ** 2)
+    least = opponent.least_squared_errors(case)[0]
     ratio = runner.Trial(case).score(runner.CompiledRobust(Model(ROAD), True))[0, 0]
     assert ratio == pytest.approx(np.sqrt(squared / least))
     assert 0.5 < ratio < 1.3

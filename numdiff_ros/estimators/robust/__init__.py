@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-import functools
 import os
 from collections.abc import Mapping
 from importlib.util import find_spec
 from typing import Any
 
 from numdiff_ros.estimators.base import Estimator
-from numdiff_ros.estimators.robust.model import Model
-from numdiff_ros.estimators.robust.presets import PRESETS, Preset
+from numdiff_ros.estimators.robust.model import shared_model
+from numdiff_ros.estimators.robust.presets import PRESETS
 
 
 def has_kernel() -> bool:
-    """Whether the compiled kernel was built, and NUMDIFF_KERNEL=numpy does not rule it out."""
+    """Return whether the compiled kernel was built, and NUMDIFF_KERNEL=numpy does not rule it out."""
     return os.environ.get("NUMDIFF_KERNEL") != "numpy" and find_spec(f"{__name__}._kernel") is not None
 
 
 def kernel_name() -> str:
-    """What does the arithmetic, in words."""
+    """Return the name of the implementation in use, such as "NumPy" or "compiled, AVX2"."""
     if not has_kernel():
         return "NumPy"
     from numdiff_ros.estimators.robust.compiled import VARIANTS
@@ -28,8 +27,9 @@ def kernel_name() -> str:
 
 
 def create(settings: Mapping[str, Any]) -> Estimator:
-    """The quickest version that there is."""
-    model, estimates_input = _model(PRESETS[settings["preset"]]), settings["robust.input_estimator"]
+    """Return the default method on the compiled kernel if there is one, or else in NumPy."""
+    model = shared_model(PRESETS[settings["preset"]])
+    estimates_input = settings["robust.input_estimator"]
     if has_kernel():
         from numdiff_ros.estimators.robust.compiled import CompiledRobust
 
@@ -37,8 +37,3 @@ def create(settings: Mapping[str, Any]) -> Estimator:
     from numdiff_ros.estimators.robust.reference.estimator import ReferenceRobust
 
     return ReferenceRobust(model, estimates_input)
-
-
-@functools.cache
-def _model(preset: Preset) -> Model:
-    return Model(preset)
