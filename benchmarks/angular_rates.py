@@ -54,7 +54,7 @@ def read_starloc(file: Path) -> tuple[list[Scan], np.ndarray]:
     rotations = Rotation.from_quat(quaternions)
     mount = Rotation.align_vectors((rotations[:-1].inv() * rotations[1:]).as_rotvec(), gyro[1:])[0]
     scans = [
-        Scan(round(t * 1e9), round(t * 1e9), ["0"], position[None], orientation=tuple(quaternion))
+        Scan(round(t * 1e9), round(t * 1e9), ["0"], position[None], orientations=np.array([quaternion]))
         for t, position, quaternion in zip(times, positions, quaternions.tolist(), strict=True)
     ]
     return scans, np.column_stack([times, mount.apply(gyro)[:, 2]])
@@ -71,11 +71,11 @@ def low_passed(times: np.ndarray, differences: np.ndarray, time_constant: float)
 def compare(items: Iterable[Any], true_rates: np.ndarray, preset: str) -> str:
     """Return a line on the RMS errors of both methods, and on the coverage of ours."""
     steps = run_stream(items, Settings({"preset": preset}), Faults())
-    used = [step for step in steps if step.spin is not None and step.tracks is not None and step.scan.orientation]
-    times = np.array([step.scan.stamp_ns / 1e9 for step in used])
-    rotations = Rotation.from_quat([step.scan.orientation for step in used])
-    ours = rotations.inv().apply([step.spin.velocity[0] for step in used])[1:, 2]
-    variances = np.array([step.spin.axis_covariance[0, :, 1, 1] for step in used])
+    used = [step for step in steps if step.angular is not None and step.is_news]
+    times = np.array([step.measurements.header.stamp_ns / 1e9 for step in used])
+    rotations = Rotation.from_quat([step.measurements.scan.orientations[0] for step in used])
+    ours = rotations.inv().apply([step.angular.velocity[0] for step in used])[1:, 2]
+    variances = np.array([step.angular.axis_covariance[0, :, 1, 1] for step in used])
     sigma = np.sqrt((rotations.as_matrix()[:, :, 2] ** 2 * variances).sum(axis=1))[1:]
     differences = (rotations[:-1].inv() * rotations[1:]).as_rotvec()[:, 2] / np.diff(times)
     times = times[1:]

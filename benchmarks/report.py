@@ -41,7 +41,7 @@ def figures() -> None:
         studies = [make_study(name, sensor) for name in SCENARIOS]
         cells = []
         for order in (0, 1):
-            pairs = [(study.against_hindsight[order], study.against_truth[order]) for study in studies]
+            pairs = [(study.against_smoothed[order], study.against_truth[order]) for study in studies]
             ratios = [smoothed.error / true.error for smoothed, true in pairs if true]
             lags = [
                 smoothed.lag - true.lag for smoothed, true in pairs if true and None not in (smoothed.lag, true.lag)

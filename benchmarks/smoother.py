@@ -18,7 +18,7 @@ import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from hindsight_opponent import best_savitzky_golay
+from savitzky_golay_baseline import best_savitzky_golay
 
 from numdiff_ros import Differentiator, smooth
 from numdiff_ros.evaluation.measures import coverage, rmse

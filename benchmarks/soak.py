@@ -47,7 +47,7 @@ def main() -> None:
     for report in range(1, REPORTS + 1):
         cpu_times = [time.process_time()]
         for step in itertools.islice(steps, SAMPLES // TARGETS // REPORTS):
-            step.collisions()
+            assert np.isfinite(step.assessment.collisions.time_to_collision).all()
             cpu_times.append(time.process_time())
         print(
             f"{report * SAMPLES // REPORTS:9}{faults.counts['new_track']:12}{len(step.tracks.ids):8}"

@@ -100,7 +100,7 @@ def median_microseconds(contenders: dict[str, tuple[int, Stepper]]) -> dict[str,
 
 def main() -> None:
     model = Model(PRESETS["road"])
-    modes = len(model.preset.motions) * len(model.preset.kinds)
+    modes = len(model.preset.motion_modes) * len(model.preset.noise_modes)
     bank = f"IMM of {modes}, 3 axes"
     with patch.dict(os.environ, NUMDIFF_KERNEL="numpy"):
         in_numpy = ours(1)

@@ -6,7 +6,7 @@
 string id
 uint8 status  # as in TrackState
 
-# The chance of a hit, from 0 to 1 in steps of 0.004. It covers the errors of the estimates, and no change of manoeuvre.
+# The collision probability, from 0 to 1 in steps of 0.004. It covers the errors of the estimates, and no change of manoeuvre.
 float64 probability
 
 # Seconds until the hit, given that it happens: the median. TrackState.NO_COLLISION where the probability is 0.

@@ -1,4 +1,4 @@
-"""The library's front door."""
+"""The library's causal estimator."""
 
 from __future__ import annotations
 
@@ -11,13 +11,11 @@ from numpy.typing import ArrayLike
 from numdiff_ros.errors import NumdiffError
 from numdiff_ros.estimators.base import Array
 from numdiff_ros.faults import Faults
-from numdiff_ros.sensing.samples import NANOSECONDS, Scan
-from numdiff_ros.sensing.screening import has_own_id
-from numdiff_ros.sensing.sensor import SensorWatch
+from numdiff_ros.sensing.samples import NANOSECONDS, Scan, row_ids
+from numdiff_ros.sensing.screening import bad_id_rows
 from numdiff_ros.settings import AXES, ESTIMATOR_SETTINGS, Settings, find_setting, flatten
-from numdiff_ros.tracking.association import Associator
 from numdiff_ros.tracking.estimates import Estimates
-from numdiff_ros.tracking.tracker import Tracker
+from numdiff_ros.tracking.stream import Stream
 
 LATEST_TIME = 4.6e9  # s. The difference of two such times still fits 64 bits of nanoseconds.
 _TRACKING_SETTINGS = ("axes", "timeout", "max_tracks", "lead_time")
@@ -28,6 +26,8 @@ class Differentiator:
 
     Takes any estimator setting, and `axes`, `timeout`, `max_tracks` and `lead_time`. Dotted names may be nested:
     `Differentiator(method="aie_ase", aie={"guard": False}, z={"method": "kalman"})`.
+
+    It can be pickled and deep-copied. Threads may each have their own, but must hold a lock to share one.
     """
 
     def __init__(self, **settings: Any) -> None:
@@ -39,15 +39,15 @@ class Differentiator:
 
     @property
     def faults(self) -> dict[str, int]:
-        """How often each stream rule has applied, by name."""
+        """How often each input check has applied, by name."""
         return dict(self._faults.counts)
 
     def reset(self) -> None:
         """Forget every track and count."""
         self._faults = Faults()
+        self._names: list[Any] | None = None  # of the last call
+        self._has_ids: bool | None = None  # until the first call
         self._use_columns(self._settings["axes"])
-        self._ids: list[Any] | None = None
-        self._associator: Associator | None = None
 
     def update(
         self, t: float, ids: Iterable[Hashable] | None, positions: ArrayLike, variances: ArrayLike | None = None
@@ -60,27 +60,21 @@ class Differentiator:
         """
         if not abs(t) < LATEST_TIME:
             raise NumdiffError(f"t is {t}, but must be a finite time in seconds")
-        names = None if ids is None else ids.tolist() if isinstance(ids, np.ndarray) else list(ids)
+        names = None if ids is None else id_list(ids)
         points = self._check_positions(positions, None if names is None else len(names))
-        if (self._ids if names is None else self._associator) is not None:
+        if self._has_ids == (names is None):
             raise NumdiffError("ids must be None in every call or in none; call reset() first")
-        if names is not None and names != self._ids and not all(has_own_id(names)):
+        if names is not None and names != self._names and bad_id_rows(names):
             raise NumdiffError(
                 "Empty or repeated ids are refused: a tracker must assign each target an id of its own. "
                 "For a detector's output, give None for ids."
             )
         hints = None if variances is None else _check_variances(variances, points.shape)
-        self._ids = names
-        whole = int(t)  # split off, so that an epoch-sized t keeps the precision that it has
-        stamp_ns = whole * NANOSECONDS + round((t - whole) * NANOSECONDS)
-        ahead_ns = round(self._settings["lead_time"] * NANOSECONDS)
-        if names is None:
-            self._associator = self._associator or Associator(self._settings, self._faults)
-            scan = Scan(stamp_ns, stamp_ns, list(range(len(points))), points, hints, has_ids=False)
-            scan, findings = self._watch.inspect_detections(scan)
-            return self._associator.update(self._tracker, scan, ahead_ns, findings)
-        scan = Scan(stamp_ns, stamp_ns, names, points, hints)
-        return self._tracker.update(scan, ahead_ns, self._watch.inspect(scan))
+        self._names, self._has_ids = names, names is not None
+        stamp_ns = to_nanoseconds(t)
+        names = row_ids(len(points)) if names is None else names
+        self._stream.add(Scan(stamp_ns, stamp_ns, names, points, hints, has_ids=self._has_ids))
+        return self._stream.step(stamp_ns).rows
 
     def _check_positions(self, positions: ArrayLike, count: int | None) -> Array:
         try:
@@ -101,7 +95,7 @@ class Differentiator:
 
     def _choose_columns(self, width: int) -> None:
         """The columns are the setting `axes` if their number fits, or else the first of x, y, z."""
-        if len(self._tracker):
+        if self._stream.tracker.track_count:
             raise NumdiffError(f"positions has {width} axes, but had {len(self._columns)}; call reset() first")
         axes = self._settings["axes"]
         columns = axes if width == len(axes) else AXES[:width]
@@ -111,8 +105,17 @@ class Differentiator:
 
     def _use_columns(self, columns: str) -> None:
         self._columns = columns
-        self._watch = SensorWatch(self._settings, self._faults, columns)
-        self._tracker = Tracker(self._settings, self._faults, columns)
+        self._stream = Stream(self._settings, self._faults, rows_only=True, angular=False, columns=columns)
+
+
+def id_list(ids: Iterable[Hashable]) -> list[Any]:
+    """Return ids as plain Python objects."""
+    return ids.tolist() if isinstance(ids, np.ndarray) else list(ids)
+
+
+def to_nanoseconds(t: float) -> int:
+    """Convert seconds. The whole ones are split off, so that an epoch-sized time keeps the precision that it has."""
+    return int(t) * NANOSECONDS + round((t - int(t)) * NANOSECONDS)
 
 
 def _check_variances(variances: ArrayLike, shape: tuple[int, ...]) -> Array:

@@ -14,13 +14,13 @@ def test_a_target_closing_from_150_metres_has_no_start_up_burst(direction):
     t = np.arange(400) / 100
     noise = np.random.default_rng(0).normal(0, 0.07, (400, 3))
     results = follow(Differentiator(), np.outer(150 - 30 * t, direction) + noise)
-    velocity = np.array([own.velocity[0] for own in results])
-    sigma = np.sqrt([np.diag(own.covariance[0])[3:6] for own in results])
+    velocity = np.array([result.velocity[0] for result in results])
+    sigma = np.sqrt([np.diag(result.covariance[0])[3:6] for result in results])
     error = np.abs(velocity + 30 * direction)
     assert (error < 4 * sigma).all()
     assert np.abs(velocity).max() < 45
     assert error[100:].max() < 0.6
-    assert np.abs([own.acceleration[0] for own in results]).max() < 3
+    assert np.abs([result.acceleration[0] for result in results]).max() < 3
 
 
 @pytest.mark.parametrize("axes", [1, 2, 3])
@@ -63,7 +63,7 @@ def test_results_and_inputs_share_no_memory_with_the_estimator():
         for column in (estimates.axis_mean, estimates.axis_covariance, estimates.stamps_ns, estimates.noise_sigma):
             column[:] = 9
         estimates.ids.clear()
-    np.testing.assert_array_equal(kept, [own.velocity for own in follow(Differentiator(), positions)])
+    np.testing.assert_array_equal(kept, [result.velocity for result in follow(Differentiator(), positions)])
 
 
 def test_a_call_with_no_targets_lets_time_pass():

@@ -11,17 +11,17 @@ from opponent import least_squared_errors
 from numdiff_ros.estimators.base import Reading
 from numdiff_ros.estimators.robust.compiled import CompiledRobust
 from numdiff_ros.faults import Faults
-from numdiff_ros.sensing.habits import Habits
+from numdiff_ros.sensing.input import InputStage
 from numdiff_ros.sensing.samples import NANOSECONDS, Scan
-from numdiff_ros.sensing.sensor import SensorWatch
 from numdiff_ros.settings import Settings
+from numdiff_ros.tracking.noise_prior import MOST_TRACKS, lower_median
 
 _ONLY = np.zeros(1, np.int64)
 
 
 @dataclass(frozen=True)
 class Sensed:
-    """A track as the sensing stage leaves it. All but `first` and `born` start at its second sample."""
+    """A track as the input stage leaves it. All but `first` and `born` start at its second sample."""
 
     born: float
     first: np.ndarray
@@ -32,18 +32,15 @@ class Sensed:
 
 
 def sense(case: Case) -> list[Sensed]:
-    watch = SensorWatch(Settings({"axes": "x"}), Faults(), "x")
+    stage = InputStage(Settings({"axes": "x"}), Faults(), np.array([True]))
     times = [np.full(len(track.stamps), np.nan) for track in case.tracks]
-    leapt = np.zeros(len(times))
     for t, ids, numbers, positions in scans(case):
         stamp_ns = round(t * NANOSECONDS)
-        found = watch.inspect(Scan(stamp_ns, stamp_ns, ids, positions))
-        for name, leap_ns in found.leaps_ns.items():
-            leapt[name] += leap_ns
-        for name, k in zip(ids, numbers, strict=True):
-            if name not in found.withheld:
-                times[name][k] = t - (found.late_ns.get(name, 0) + leapt[name]) / NANOSECONDS
-    return [_used(track, own) for track, own in zip(case.tracks, times, strict=True)]
+        measurements = stage.read(Scan(stamp_ns, stamp_ns, ids, positions))
+        for row, (name, k) in enumerate(zip(ids, numbers, strict=True)):
+            if row not in measurements.rejected:
+                times[name][k] = t + (measurements.timestamps[row].time_ns - stamp_ns) / NANOSECONDS
+    return [_used(track, track_times) for track, track_times in zip(case.tracks, times, strict=True)]
 
 
 def _used(track: Track, times: np.ndarray) -> Sensed:
@@ -55,18 +52,16 @@ def _used(track: Track, times: np.ndarray) -> Sensed:
 
 
 def follow(estimator: CompiledRobust, tracks: list[Sensed]) -> list[Reading]:
-    """A track inherits the habits of those that were born well before it."""
-    habits, readings, waiting = Habits(), [], []
+    """Run each track from the noise prior of those that were born well before it."""
+    readings, waiting, learned = [], [], []
     for track in tracks:
         while waiting and waiting[0][0] < track.born - 2:
-            habits.hear(*waiting.pop(0)[1:], 0)
-        consensus = habits.consensus(0)
-        state = estimator.start_with_prior(
-            None if consensus is None else consensus[None], track.first, None, 0 * track.first
-        )
+            learned.append(waiting.pop(0)[1])
+        prior = lower_median(learned[-MOST_TRACKS:])
+        state = estimator.start_with_prior(None if prior is None else prior[None], track.first, None, 0 * track.first)
         channels = np.zeros(len(track.intervals), np.int64)
         readings.append(estimator.step_some(state, channels, track.intervals, track.positions, None))
-        waiting.append((track.born, len(readings), estimator.noise_parameters(state, _ONLY)[0]))
+        waiting.append((track.born, estimator.noise_parameters(state, _ONLY)[0]))
     return readings
 
 
@@ -82,7 +77,7 @@ class Trial:
         """(2, 2): the RMSE over the opponent's, and the share within the 95 % interval, of both derivatives."""
         pairs = list(zip(follow(estimator, self.tracks), self.tracks, strict=True))
         mean = np.hstack([reading.mean[track.settled :, 1:].T for reading, track in pairs])
-        variance = np.hstack([own.covariance[track.settled :].diagonal(0, 1, 2)[:, 1:].T for own, track in pairs])
+        variance = np.hstack([found.covariance[track.settled :].diagonal(0, 1, 2)[:, 1:].T for found, track in pairs])
         squared = np.ascontiguousarray((mean - self._truth) ** 2)
         ratio = np.sqrt(squared.mean(axis=1) / self._opponent)
         return np.array([ratio, (squared < 1.96**2 * variance).mean(axis=1) + 0 * ratio])

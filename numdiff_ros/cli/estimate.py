@@ -89,19 +89,21 @@ def _estimate(job: Job, progress: bool = True) -> None:
     faults, notes = Faults(partial(_keep_first, warnings)), Notes(job.source)
     with whole_output(job.output, source_files(job.arguments.inputs, job.arguments)) as temporary:
         recording, settings = open_for_estimation(job.source, job.arguments, job.given, notes)
-        is_csv, angular_axes = job.format == "csv", recording.angular_axes * wants_angular(job.arguments)
+        is_csv = job.format == "csv"
+        angular_axes = recording.angular_axes if wants_angular(job.arguments) else ""
 
         def run_steps(settings: Settings, faults: Faults) -> Iterable[Step]:
-            inform, angular = notes if needs_tf(settings) else lambda _: None, bool(angular_axes) or not is_csv
-            steps = run_stream(recording.items(), settings, faults, is_csv, inform, angular)
+            inform = notes if needs_tf(settings) else None
+            angular = bool(angular_axes) or not is_csv
+            steps = run_stream(recording.items(), settings, faults, rows_only=is_csv, inform=inform, angular=angular)
             return with_progress(steps, recording.scan_count, job.source, "scans") if progress else steps
 
         if job.arguments.smooth:
-            from numdiff_ros.tracking import hindsight  # SciPy is slow to import
+            from numdiff_ros.tracking import smoothed  # SciPy is slow to import
 
             # Running the stream twice takes far less memory than keeping its steps.
-            settings = hindsight.smoothing_settings(settings, notes)
-            shown: Iterable[Step] = hindsight.smooth_steps(
+            settings = smoothed.smoothing_settings(settings, notes)
+            shown: Iterable[Step] = smoothed.smooth_steps(
                 run_steps(settings, Faults()), run_steps(settings, faults), settings
             )
         else:

@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
         recording, settings = open_for_estimation(arguments.input, arguments, given, notes, truth=True)
 
         def run_steps(settings: Settings, faults: Faults) -> Iterable[Step]:
-            steps = run_stream(recording.items(), settings, faults, rows_only=True)
+            steps = run_stream(recording.items(), settings, faults, rows_only=True, angular=False)
             return with_progress(steps, recording.scan_count, settings["method"], "scans")
 
         live = replay(run_steps, settings)
@@ -62,7 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
             if method != settings["method"]:
                 study.add_method(run_steps, method, COMPARED_SCANS if is_cut_short else None)
         title = Path(arguments.input).resolve().name + (f": {recording.topic}" if recording.type_name else "")
-        changed = {name: own for name, own in Settings(given).items() if own != DEFAULTS.get(name)}
+        changed = {name: value for name, value in Settings(given).items() if value != DEFAULTS.get(name)}
         temporary.write_text(render(study, title, changed, notes.said), "utf-8", errors="replace", newline="\n")
     notes(f"wrote the report to {arguments.output}")
     return 0

@@ -1,4 +1,4 @@
-"""The stream rules by name, with a counter and a throttled warning for each."""
+"""The input checks by name, with a counter and a throttled warning for each."""
 
 from __future__ import annotations
 
@@ -34,6 +34,6 @@ class Faults:
         self._warn(f"{name} ({detail}): {rule.advice}" if detail else f"{name}: {rule.advice}")
 
     def recent(self, seconds: float) -> list[str]:
-        """The rules, routine ones aside, that have applied within `seconds`."""
+        """The checks, routine ones aside, that have applied within `seconds`."""
         since = time.monotonic() - seconds
         return [name for name, noted_at in self._noted_at.items() if noted_at > since and not RULES[name].routine]

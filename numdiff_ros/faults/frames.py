@@ -1,4 +1,4 @@
-"""The rules on how an input is wired in: its frames, its host and its source."""
+"""The checks on how an input is wired in: its frames, its host and its source."""
 
 from numdiff_ros.faults.rule import Rule
 
@@ -11,6 +11,10 @@ FRAME_RULES = {
     "tf_missing": Rule(
         "TF cannot place a sample or the host, so the sample counts as missing. Publish the link on /tf or /tf_static, "
         "check fixed_frame, base_frame and ego_odometry_topic, or raise ego_timeout for a slow link."
+    ),
+    "stale_input": Rule(
+        "The input is more than max_age behind odometry or TF, so the collision measures are blind. "
+        "Check the tracker's latency and its clock."
     ),
     "tf_invalid": Rule("A transform lacks a frame or a unit quaternion, or is not finite, and is dropped, as in tf2."),
     "frame_jump": Rule("", routine=True),

@@ -1,4 +1,4 @@
-"""The rules that only a live input can meet."""
+"""The checks that only a live input can meet."""
 
 from numdiff_ros.faults.rule import Rule
 

@@ -1,4 +1,4 @@
-"""One stream rule."""
+"""One input check."""
 
 from typing import NamedTuple
 

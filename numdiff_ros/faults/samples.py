@@ -1,4 +1,4 @@
-"""The rules on stamps, positions and ids."""
+"""The checks on stamps, positions and ids."""
 
 from numdiff_ros.faults.rule import Rule
 
@@ -10,7 +10,7 @@ SAMPLE_RULES = {
         routine=True,
     ),
     "arrival_stamps": Rule(
-        "The stamps are times of arrival, with jitter or bursts, so samples are stepped at the sensor's own rate. "
+        "The stamps are receive timestamps, with jitter or bursts, so they are replaced by the sensor's own rate. "
         "Stamp each message with the time of its measurement.",
         routine=True,
     ),
@@ -49,9 +49,7 @@ SAMPLE_RULES = {
     "large_coordinates": Rule(
         "Coordinates are beyond 100 km. That is harmless here, but keep them in float64 upstream.", routine=True
     ),
-    "wild_point": Rule(
-        "A lone wild point was ridden through. If there are many, check the tracker's association.", routine=True
-    ),
+    "wild_point": Rule("An outlier was rejected. If there are many, check the tracker's association.", routine=True),
     "jump": Rule("A position jumped for good, so its track restarts. Check for swapped ids or relocalisation."),
     "frame_change": Rule("frame_id changed, so the track restarts. Keep to one frame, and one publisher a topic."),
     "track_lost": Rule(

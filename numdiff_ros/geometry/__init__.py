@@ -1,1 +1,1 @@
-"""Frames, the host, outlines and collision measures."""
+"""Where things are: poses, frames, the TF buffer and trajectories."""

@@ -14,26 +14,26 @@ _FIXED = re.compile(r"(.*[/_])?(earth|map|odom|utm|world)(_(combined|enu|frame|n
 
 @lru_cache(1024)
 def is_fixed(frame: str) -> bool:
-    """Whether a frame is named as one that stands on the ground, and so is no sensor's."""
+    """Return whether a frame is named as one that stands on the ground, and so is no sensor's."""
     return _FIXED.fullmatch(frame) is not None
 
 
 def is_optical(frame: str) -> bool:
-    """Whether a frame is named as a camera's, whose z points ahead."""
+    """Return whether a frame is named as a camera's, whose z points ahead."""
     return "optical" in frame.lower()
 
 
 def base_frame(settings: Settings) -> str:
-    """The host's frame; empty where the origin of the input's frame stands for the host."""
+    """Return the host's frame; empty where the origin of the input's frame stands for the host."""
     implied = HOST_FRAME if settings["fixed_frame"] or settings["collision.footprint"] else ""
     return settings["base_frame"].lstrip("/") or implied
 
 
 def has_fixed_frame(settings: Settings) -> bool:
-    """Whether positions are moved into a fixed frame."""
+    """Return whether positions are moved into a fixed frame."""
     return bool(settings["fixed_frame"] or settings["ego_odometry_topic"])
 
 
 def needs_tf(settings: Settings) -> bool:
-    """Whether any setting calls for TF."""
+    """Return whether any setting calls for TF."""
     return has_fixed_frame(settings) or bool(base_frame(settings))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 
-from numdiff_ros.geometry.pose import Pose, from_rpy
+from numdiff_ros.geometry.pose import IDENTITY, Pose, from_rpy
 from numdiff_ros.sensing.samples import NANOSECONDS, Vector
 
 SMALLEST_JUMP = 1e-3  # m
@@ -15,31 +15,32 @@ REMEMBERED_NS = 5 * NANOSECONDS  # well over the time over which a slow link's i
 FEWEST_STEPS = 3  # that say what the drift is
 
 
-class JumpWatch:
+class JumpDetector:
     """Follows the pose of one fixed frame in another, from scan to scan."""
 
     def __init__(self) -> None:
-        self._last: tuple[str, int, Pose] | None = None
+        self._last = "", 0, IDENTITY
         self._speeds: deque[tuple[int, float]] = deque()
 
-    def jump(self, frame: str, stamp_ns: int, pose: Pose, host: Vector) -> Pose | None:
-        """How a jump since the last call has moved whatever stands in `frame`, if there was one."""
-        last, self._last = self._last, (frame, stamp_ns, pose)
-        if last is None or last[0] != frame or stamp_ns <= last[1]:
+    def detect(self, frame: str, time_ns: int, pose: Pose, host: Vector) -> Pose | None:
+        """Return how a jump since the last call has moved whatever stands in `frame`, if there was one."""
+        last_frame, last_ns, last_pose = self._last
+        self._last = frame, time_ns, pose
+        if last_frame != frame or time_ns <= last_ns:
             return None
-        interval = (stamp_ns - last[1]) / NANOSECONDS
-        motion = pose @ last[2].inverse()
+        interval = (time_ns - last_ns) / NANOSECONDS
+        motion = pose @ last_pose.inverse()
         size = math.dist(motion.apply(host), host) + abs(motion.yaw) * TYPICAL_RANGE
         speeds = self._speeds
         is_jump = size > SMALLEST_JUMP and len(speeds) >= FEWEST_STEPS
         # The drift is what the quietest steps show, since a localiser may correct in most of them.
-        is_jump = is_jump and size > JUMP_RATIO * interval * sorted(own for _, own in speeds)[len(speeds) // 5]
-        speeds.append((stamp_ns, size / interval))
-        while not 0 <= stamp_ns - speeds[0][0] <= REMEMBERED_NS:
+        is_jump = is_jump and size > JUMP_RATIO * interval * sorted(speed for _, speed in speeds)[len(speeds) // 5]
+        speeds.append((time_ns, size / interval))
+        while not 0 <= time_ns - speeds[0][0] <= REMEMBERED_NS:
             speeds.popleft()
         return motion if is_jump else None
 
 
 def levelled(motion: Pose, host: Vector, may_turn: bool) -> Pose:
-    """`motion` as a yaw and a shift, or a shift alone, which is exact at `host`."""
-    return Pose(motion.apply(host), from_rpy(0, 0, motion.yaw * may_turn)) @ Pose(host).inverse()
+    """Return `motion` as a yaw and a shift, or a shift alone, which is exact at `host`."""
+    return Pose(motion.apply(host), from_rpy(0, 0, motion.yaw if may_turn else 0)) @ Pose(host).inverse()

@@ -21,24 +21,26 @@ class Pose(NamedTuple):
         return Pose(self.apply(inner.position), _product(self.orientation, inner.orientation))
 
     def apply(self, point: Vector) -> Vector:
-        """`point` in the outer frame."""
-        x, y, z, _ = _product(_product(self.orientation, (*point, 0.0)), _conjugate(self.orientation))
+        """Return `point` in the outer frame."""
+        (a, b, c, w), (x, y, z) = self.orientation, point
+        i, j, k = 2 * (b * z - c * y), 2 * (c * x - a * z), 2 * (a * y - b * x)  # R p = p + w t + q × t, t = 2 q × p
+        x, y, z = x + w * i + b * k - c * j, y + w * j + c * i - a * k, z + w * k + a * j - b * i
         return self.position[0] + x, self.position[1] + y, self.position[2] + z
 
     def inverse(self) -> Pose:
-        """The outer frame's place in the inner."""
+        """Return the outer frame's place in the inner."""
         back = Pose(orientation=_conjugate(self.orientation))
         x, y, z = back.apply(self.position)
         return Pose((-x, -y, -z), back.orientation)
 
     def towards(self, other: Pose, share: float) -> Pose:
-        """`share` of the way to `other`: along a line, and turning steadily by the shorter way."""
+        """Return the pose `share` of the way to `other`: along a line, and turning steadily by the shorter way."""
         x, y, z, w = _product(_conjugate(self.orientation), other.orientation)
         sine = math.hypot(x, y, z)
         half_angle = share * math.atan2(sine, abs(w))
         scale = math.copysign(math.sin(half_angle) / sine, w) if sine else 0.0
         turned = _product(self.orientation, (scale * x, scale * y, scale * z, math.cos(half_angle)))
-        x, y, z = (own + share * (far - own) for own, far in zip(self.position, other.position, strict=True))
+        x, y, z = (near + share * (far - near) for near, far in zip(self.position, other.position, strict=True))
         return Pose((x, y, z), turned)
 
     @property
@@ -64,14 +66,14 @@ IDENTITY = Pose()
 
 
 def normalised(quaternion: Quaternion) -> Quaternion:
-    """The same rotation, at unit length."""
+    """Return the same rotation, at unit length."""
     length = math.hypot(*quaternion)
     x, y, z, w = quaternion
     return x / length, y / length, z / length, w / length
 
 
 def from_rpy(roll: float, pitch: float, yaw: float) -> Quaternion:
-    """Turns about the fixed x, y and z axes in that order, as in URDF."""
+    """Return the rotation by turns about the fixed x, y and z axes in that order, as in URDF."""
     about_x = math.sin(roll / 2), 0.0, 0.0, math.cos(roll / 2)
     about_y = 0.0, math.sin(pitch / 2), 0.0, math.cos(pitch / 2)
     about_z = 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)
@@ -79,7 +81,9 @@ def from_rpy(roll: float, pitch: float, yaw: float) -> Quaternion:
 
 
 def times_rows(matrix: Array, vectors: Array) -> Array:
-    """`matrix` times each of (..., 3). An unknown z does not spoil x and y under a pure yaw, as 0 × NaN would."""
+    """Multiply each of (..., 3) by `matrix`. Under a pure yaw an unknown z does not spoil x and y, as 0 × NaN would."""
+    if np.vdot(vectors, vectors) < math.inf:
+        return vectors @ matrix.T
     with np.errstate(invalid="ignore", over="ignore"):
         return np.where(matrix == 0, 0.0, matrix * vectors[..., None, :]).sum(axis=-1)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from numdiff_ros.estimators.base import Array
@@ -29,12 +29,6 @@ class RecordedScan(Scan):
     truth: dict[str, Array] | None = None  # (3, 3): position, velocity and acceleration on each axis; NaN if unknown
     yaws: dict[str, float] | None = None  # rad: the true headings, by id as the truth is
     message: Any = None  # as a bag held it
-
-    def renamed(self, ids: list[Any]) -> RecordedScan:
-        def rekeyed(by_id: dict[str, Any] | None) -> dict[str, Any] | None:
-            return by_id and {new: by_id[old] for old, new in zip(self.ids, ids, strict=True) if old in by_id}
-
-        return replace(self, ids=ids, truth=rekeyed(self.truth), yaws=rekeyed(self.yaws))
 
 
 @dataclass

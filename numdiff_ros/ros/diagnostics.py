@@ -27,7 +27,7 @@ def diagnose(
         "type": pipeline.source.type_name,
         "method": settings["method"],
         "kernel": kernel_name(),
-        "tracks": pipeline.stream.track_count,
+        "tracks": pipeline.stream.tracker.track_count,
         **{name: "" if value is None else f"{value:.4g}" for name, value in _measure(pipeline, settings, age).items()},
         **pipeline.faults.counts,
     }
@@ -43,7 +43,9 @@ def diagnose(
 def _verdict(pipeline: Pipeline, age: float | None, timeout: float, has_no_clock: bool) -> tuple[bytes, str]:
     if pipeline.source.problem:
         return DiagnosticStatus.ERROR, pipeline.source.problem
-    names = dict.fromkeys(["no_clock"] * has_no_clock + pipeline.faults.recent(WARNING_HOLD))
+    names = pipeline.faults.recent(WARNING_HOLD)
+    if has_no_clock:
+        names = ["no_clock", *(name for name in names if name != "no_clock")]
     recent = [f"{name}: {RULES[name].advice}" for name in names]
     if age is None:
         waiting = "message" if pipeline.source.is_subscribed else "publisher"
@@ -58,8 +60,8 @@ def _measure(pipeline: Pipeline, settings: Settings, age: float | None) -> dict[
     tracks = pipeline.latest.tracks if pipeline.latest else None
     if tracks is not None and tracks.ids:
         noise = float(np.median(tracks.noise_sigma[:, [axis in settings["axes"] for axis in AXES]].max(axis=1)))
-    if pipeline.stream.consistency.size:
-        consistency = float(np.median(pipeline.stream.consistency.max(axis=1)))
+    if pipeline.stream.tracker.bank.consistency.size:
+        consistency = float(np.median(pipeline.stream.tracker.bank.consistency.max(axis=1)))
     return {
         "rate_hz": pipeline.arrivals.rate_at(time.monotonic_ns(), settings["timeout"]),
         "age_s": age,

@@ -18,8 +18,8 @@ from numdiff_ros.geometry.transforms import TransformTree
 from numdiff_ros.ros.diagnostics import diagnose
 from numdiff_ros.ros.parameters import declare_settings
 from numdiff_ros.ros.pipeline import Pipeline
+from numdiff_ros.ros.schedule import SEARCH_RATE, Schedule
 from numdiff_ros.ros.surroundings import Surroundings
-from numdiff_ros.sensing.schedule import SEARCH_RATE, Schedule
 
 DIAGNOSTICS_INTERVAL = 1.0  # s
 
@@ -38,7 +38,7 @@ class DifferentiatorNode(LifecycleNode):
         self._surroundings = Surroundings(self, self._settings, tree, self._pipelines)
         self._schedules = [Schedule(self._settings, pipeline.arrivals) for pipeline in self._pipelines]
         self._clock_reading_ns = -1  # at the last diagnostics
-        for service in (own for own in self.services if own.srv_type is ChangeState):
+        for service in (service for service in self.services if service.srv_type is ChangeState):
             service.callback = partial(self._on_change_state, service.callback)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_service(Trigger, "~/reset", self._on_reset)
@@ -95,12 +95,14 @@ class DifferentiatorNode(LifecycleNode):
             if (steady_ns := time.monotonic_ns()) < schedule.wake_ns:
                 continue
             now_ns = self.get_clock().now().nanoseconds
-            if steady_ns >= schedule.beat_ns:
+            if steady_ns >= schedule.tick_ns:
                 pipeline.tick(now_ns)
             else:
                 pipeline.drain(now_ns)
             schedule.plan(steady_ns, has_queue=pipeline.stream.is_ready(now_ns, flush=True))
-        self._timer.timer_period_ns = max(min(own.wake_ns for own in self._schedules) - time.monotonic_ns(), 1)
+        self._timer.timer_period_ns = max(
+            min(schedule.wake_ns for schedule in self._schedules) - time.monotonic_ns(), 1
+        )
         self._timer.reset()  # the new period counts from here
 
     def _on_change_state(
@@ -113,14 +115,13 @@ class DifferentiatorNode(LifecycleNode):
             response.success = False
         if not response.success:
             name = request.transition.label or request.transition.id
-            cure = (
-                " For a lifecycle manager to bring the node up, set autostart to false." * self._settings["autostart"]
-            )
+            cure = " For a lifecycle manager to bring the node up, set autostart to false."
+            cure = cure if self._settings["autostart"] else ""
             self.get_logger().warning(f"The transition {name} is refused in the present state.{cure}")
         return response
 
     def _on_reset(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        count = sum(pipeline.stream.track_count for pipeline in self._pipelines)
+        count = sum(pipeline.stream.tracker.track_count for pipeline in self._pipelines)
         for pipeline in self._pipelines:
             pipeline.reset()
         response.success, response.message = True, f"Tracks forgotten: {count}"
@@ -128,11 +129,11 @@ class DifferentiatorNode(LifecycleNode):
 
     def _publish_diagnostics(self) -> None:
         now, message = self.get_clock().now(), DiagnosticArray()
-        stands_still, self._clock_reading_ns = now.nanoseconds == self._clock_reading_ns, now.nanoseconds
+        stands_still = now.nanoseconds == self._clock_reading_ns
+        self._clock_reading_ns = now.nanoseconds
         # A clock that stands still but has a publisher is only paused.
-        has_no_clock = not (
-            now.nanoseconds and (not stands_still or self.count_publishers(self.resolve_topic_name("/clock")))
-        )
+        has_stopped = stands_still and not self.count_publishers(self.resolve_topic_name("/clock"))
+        has_no_clock = has_stopped or not now.nanoseconds
         for pipeline in self._pipelines if has_no_clock and stands_still else ():
             if pipeline.arrivals.age(time.monotonic_ns()) is not None:
                 pipeline.faults.note("no_clock")
@@ -140,6 +141,7 @@ class DifferentiatorNode(LifecycleNode):
             return
         message.header.stamp = now.to_msg()
         message.status = [
-            diagnose(own, self._settings, self.get_name(), now.nanoseconds, has_no_clock) for own in self._pipelines
+            diagnose(pipeline, self._settings, self.get_name(), now.nanoseconds, has_no_clock)
+            for pipeline in self._pipelines
         ]
         self._diagnostics.publish(message)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 import time
 import traceback
@@ -19,18 +18,19 @@ from numdiff_ros.io.messages.outputs import OutputBuilder, output_types
 from numdiff_ros.ros.runtime import message_class, new_message
 from numdiff_ros.ros.source import Source
 from numdiff_ros.ros.topics import output_topic
-from numdiff_ros.sensing.cadence import Cadence
+from numdiff_ros.sensing.period import PeriodEstimator
 from numdiff_ros.sensing.samples import NANOSECONDS, Scan
 from numdiff_ros.settings import Settings
+from numdiff_ros.tracking.association import IdCounter
 from numdiff_ros.tracking.estimates import Status
-from numdiff_ros.tracking.step import OnceAStamp, Step
+from numdiff_ros.tracking.step import Step, UniqueStamps
 from numdiff_ros.tracking.stream import Stream
 
 STALLED_READINGS = 5  # arrivals at one reading of the clock; two or three only raced a /clock message
 TIMED_STEPS = 100  # the diagnostics give the step time over this many
 SHORTEST_REWIND_NS = NANOSECONDS  # of /clock and of the stamps together, that means a new round of a recording
-# A coarse clock and the stamps share a grid. This keeps a coasting estimate off it, and so off a later sample's stamp.
-OFF_THE_GRID_NS = 1
+# A coarse clock and the stamps take the same values. This keeps a coasting estimate off a later sample's stamp.
+COASTING_OFFSET_NS = 1
 
 
 class Pipeline:
@@ -42,11 +42,11 @@ class Pipeline:
         self.source = Source(node, settings, topic, self.faults, self._on_type, self._on_message)
         self.topic: str = self.source.topic
         self.step_seconds: deque[float] = deque(maxlen=TIMED_STEPS)
-        self.arrivals = Cadence()  # of all messages, on the steady clock
+        self.arrivals = PeriodEstimator()  # of all messages, on the steady clock
         self._publishers: dict[str, Any] = {}
         self._types: dict[str, str] = {}  # of the outputs, by suffix
         self._builder = OutputBuilder(new_message)
-        self._numbers = itertools.count(1)  # for associated tracks; a reset does not bring an id back
+        self._id_counter = IdCounter()  # for associated tracks; a reset does not bring an id back
         self._told: set[str] = set()
         self._received_ns = self._same_readings = self._stamp_ns = 0
         self._is_rewound = self._has_published = False
@@ -55,17 +55,18 @@ class Pipeline:
     def reset(self) -> None:
         """Forget every track."""
         self.stream = self._new_stream()
-        self.news = Cadence()  # of the messages that told something new, on the node's clock
+        self.news = PeriodEstimator()  # of the messages that told something new, on the node's clock
         self.latest: Step | None = None
-        self._once = OnceAStamp()
+        self._stamps = UniqueStamps()
         self._is_silent = False
 
     def advertise(self) -> None:
         """Have the output topics that are known to apply."""
         type_name = self.source.type_name
         types = output_types(not type_name or INPUT_TYPES[type_name].many, type_name)
-        self.withdraw(but=tuple(suffix for suffix, own in types.items() if own == self._types.get(suffix)))
-        self._types, self._builder = types, OutputBuilder(new_message, type_name)
+        self.withdraw(but=tuple(suffix for suffix, name in types.items() if name == self._types.get(suffix)))
+        self._types = types
+        self._builder = OutputBuilder(new_message, type_name)
         for suffix in (suffix for suffix in types if suffix not in self._publishers):
             try:
                 kind = message_class(types[suffix])
@@ -105,13 +106,13 @@ class Pipeline:
         while self.stream.is_ready(now_ns):
             started = time.perf_counter()
             try:
-                step = self.stream.next_step(now_ns)
+                step = self.stream.step(now_ns)
                 if step.tracks is None:
                     continue
                 newest = step
                 if not only_newest or Status.LOST in step.tracks.status or not self.stream.is_ready(now_ns):
                     self._publish(step)
-                self.news.note(step.scan.received_ns, settings["timeout"])
+                self.news.add(step.measurements.scan.received_ns, settings["timeout"])
             except Exception:
                 self._note_exception()
             self.step_seconds.append(time.perf_counter() - started)
@@ -122,7 +123,7 @@ class Pipeline:
         return newest is not None
 
     def _new_stream(self) -> Stream:
-        return Stream(self._settings, self.faults, tree=self._tree, inform=self._inform, numbers=self._numbers)
+        return Stream(self._settings, self.faults, tree=self._tree, inform=self._inform, id_counter=self._id_counter)
 
     def _inform(self, text: str) -> None:
         if text not in self._told:
@@ -132,7 +133,7 @@ class Pipeline:
     def _coast(self, now_ns: int) -> Step | None:
         if not self.news.is_overdue(now_ns, self._settings["timeout"]):
             return None
-        step = self.stream.coast(now_ns if self._settings["predict_to_now"] else now_ns + OFF_THE_GRID_NS)
+        step = self.stream.coast(now_ns if self._settings["predict_to_now"] else now_ns + COASTING_OFFSET_NS)
         if step is not None and not self._is_silent:
             self.faults.note("silence")
             self._is_silent = True
@@ -168,7 +169,7 @@ class Pipeline:
                 scan = read_scan(self.source.type_name, message, self._received_ns, with_boxes, with_scores)
                 self._follow_rewind(scan)
                 if self.stream.add(scan):
-                    self.arrivals.note(time.monotonic_ns(), self._settings["timeout"])
+                    self.arrivals.add(time.monotonic_ns(), self._settings["timeout"])
             except Exception:
                 self._note_exception()
 
@@ -184,22 +185,23 @@ class Pipeline:
 
     def _follow_rewind(self, scan: Scan) -> None:
         """Start afresh, with no warning, where the stamps follow /clock back, as when a recording loops."""
-        own_ns = scan.stamp_ns if scan.target_stamps_ns is None else int(scan.target_stamps_ns.max(initial=0))
-        stamp_ns = own_ns or scan.received_ns
+        given_ns = scan.stamp_ns if scan.target_stamps_ns is None else int(scan.target_stamps_ns.max(initial=0))
+        stamp_ns = given_ns or scan.received_ns
         if self._is_rewound and stamp_ns < self._stamp_ns - SHORTEST_REWIND_NS:
             self.drain(self._stamp_ns)
-            self.faults.counts["time_reversal"] += self.stream.track_count
-            self.stream, self._is_rewound = self._new_stream(), False
+            self.faults.counts["time_reversal"] += self.stream.tracker.track_count
+            self.stream = self._new_stream()
+            self._is_rewound = False
             self._inform("/clock went back, so the tracks start afresh")
         self._stamp_ns = stamp_ns
 
     def _publish(self, step: Step) -> None:
         self.latest = step
-        if not self._once.admit(step):
+        if (admitted := self._stamps.admit(step)) is None:
             return
         self._has_published = True
         for suffix, publisher in self._publishers.items():
-            if publisher.get_subscription_count() and (message := self._builder.build(suffix, step)) is not None:
+            if publisher.get_subscription_count() and (message := self._builder.build(suffix, admitted)) is not None:
                 publisher.publish(message)
 
     def _note_exception(self) -> None:

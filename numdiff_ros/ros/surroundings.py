@@ -58,8 +58,8 @@ class Surroundings:
         def on_message(message: Any) -> None:
             now_ns = self._node.get_clock().now().nanoseconds
             # All that is waiting, as for the inputs; or under load, they would overtake their poses.
-            for own in (message, *take_backlog(subscription)):
-                add(own, now_ns)
+            for waiting in (message, *take_backlog(subscription)):
+                add(waiting, now_ns)
             for pipeline in self._pipelines if self._settings["trigger"] == "message" else ():
                 pipeline.drain(now_ns)
 
@@ -69,7 +69,8 @@ class Surroundings:
     def _add_odometry(self, message: Odometry, now_ns: int) -> None:
         pose = read_ego_pose(message, now_ns)
         for pipeline in self._pipelines:
-            pipeline.stream.add_ego(pose)
+            pipeline.stream.add_odometry(pose)
 
     def _add_transforms(self, message: Any, now_ns: int, is_static: bool = False) -> None:
-        add_transforms(self._tree, read_transforms(message, now_ns, is_static), (own.faults for own in self._pipelines))
+        transforms = read_transforms(message, now_ns, is_static)
+        add_transforms(self._tree, transforms, (pipeline.faults for pipeline in self._pipelines))

@@ -1,1 +1,1 @@
-"""What one input really said: its stamps, its repeats and placeholders, and its kind of noise."""
+"""The input stage: when each sample was measured, and whether it is a measurement at all."""

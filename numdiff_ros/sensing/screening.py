@@ -14,26 +14,24 @@ LARGEST_POSITION = 1e12  # m. Beyond it float64 no longer resolves a millimetre,
 LARGEST_VARIANCE = 1e4  # m². Trackers use larger values to say "unknown".
 
 
-def has_own_id(ids: Sequence[Hashable]) -> list[bool]:
-    """False for an empty id and for every copy of a repeated one."""
+def bad_id_rows(ids: Sequence[Hashable]) -> list[int]:
+    """Return the rows that have an empty id, or one that is repeated."""
     distinct = set(ids)
     if len(distinct) == len(ids) and "" not in distinct and None not in distinct:
-        return [True] * len(ids)
+        return []
     copies = Counter(ids)
-    return [copies[name] == 1 and name not in ("", None) for name in ids]
+    return [row for row, name in enumerate(ids) if copies[name] > 1 or name in ("", None)]
 
 
-def lack_position(positions: Array, estimated: Array) -> set[int]:
-    """The rows in which some estimated axis has no usable number."""
+def missing_rows(positions: Array, axes: Array | slice = slice(None)) -> set[int]:
+    """Return the rows of (n, axes) positions in which one of `axes` has no usable number."""
     if np.vdot(positions, positions) < LARGEST_POSITION**2:
         return set()
-    return {row for row, own in enumerate((abs(positions) < LARGEST_POSITION)[:, estimated].tolist()) if not all(own)}
+    return set(np.flatnonzero(~(abs(positions[:, axes]) < LARGEST_POSITION).all(axis=1)).tolist())
 
 
-def usable_variances(variances: Array | None, estimated: Array, faults: Faults) -> Array | None:
-    """`variances` with NaN in place of the meaningless ones, or None if that leaves none."""
-    if variances is None:
-        return None
+def usable_variances(variances: Array, estimated: Array, faults: Faults) -> Array | None:
+    """Return `variances` with NaN in place of the meaningless ones, or None if that leaves none."""
     if len(variances) and not np.count_nonzero(variances):  # the usual way to say that they are unknown
         faults.note("bad_variance", count=len(variances))
         return None

@@ -1,1 +1,1 @@
-"""Samples to tracks: ids, stamps, gaps, restarts, ego motion and collision measures."""
+"""From measurements to tracks and their collision measures. `stream.py` has the step that calls every stage."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from numdiff_ros.estimators.base import Array
-from numdiff_ros.sensing.samples import NANOSECONDS
+from numdiff_ros.sensing.samples import NANOSECONDS, take_rows
 
 UNKNOWN_VARIANCE = 1e6  # as in TrackState.msg
 
@@ -37,12 +37,8 @@ class Estimates:
     noise_sigma: Array  # (n, axes) m: the sensor noise
 
     def take(self, rows: Array) -> Estimates:
-        """The tracks at `rows`."""
-
-        def taken(own: Any) -> Any:
-            return [own[row] for row in rows.tolist()] if isinstance(own, list) else own[rows]
-
-        return Estimates(*map(taken, vars(self).values()))
+        """Return the tracks at `rows`."""
+        return Estimates(*(take_rows(column, rows) for column in vars(self).values()))
 
     @property
     def t(self) -> Array:

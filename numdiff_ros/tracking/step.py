@@ -1,79 +1,93 @@
-"""What a stream gives out, and under which stamp."""
+"""What a step gives to the outputs, and under which stamp they publish it."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
+import numpy as np
+
+from numdiff_ros.collision.assessment import CollisionAssessment
 from numdiff_ros.estimators.base import Array
-from numdiff_ros.geometry.chance import Chances
-from numdiff_ros.geometry.collision import Collisions
-from numdiff_ros.geometry.pose import IDENTITY, Pose
-from numdiff_ros.sensing.samples import Scan
+from numdiff_ros.sensing.measurements import Measurements
 from numdiff_ros.settings import Settings
 from numdiff_ros.tracking.estimates import Estimates, Status
-from numdiff_ros.tracking.outlook import Outlook
+from numdiff_ros.tracking.frame_stage import Placed
+from numdiff_ros.tracking.predictor import Snapshot
+
+_NO_BOX = np.zeros((4, 3))
 
 
-@dataclass
+@dataclass(frozen=True)
 class Step:
-    """The outcome of one scan, or of a silence after it."""
+    """The outcome of one scan, or of a silence after it, in the fixed frame."""
 
-    scan: Scan  # stamped, filtered, and in the frame of the estimates
-    rows: Estimates  # one for each target of the scan
-    tracks: Estimates | None  # every track; None if the scan told nothing new
-    outlook: Outlook  # of `tracks`, or else of `rows`
+    placed: Placed  # the scan
+    rows: Estimates  # one for each of its targets; in a silence, the same as `tracks`
+    started: Sequence[int]  # those of the rows that started or restarted a track
+    snapshot: Snapshot  # of every track; of `rows` if the scan was no news, or only they were asked for
+    angular: Estimates | None  # as `rows`, but of the orientations, in radians; None if there are none
+    is_news: bool  # False for a scan that was only a duplicate or late
+    is_blind: bool  # as in TrackCollisionArray.msg
     settings: Settings
-    is_blind: bool = False  # as in TrackCollisionArray.msg
     repeats: int = 0  # how many steps just before it were published for the same time
-    spin: Estimates | None = None  # as `rows`, but of the orientations, in radians; None or empty if there are none
-    # With association: each confirmed track's newest entry of `Scan.entries`, and the pose of that entry's frame.
-    sources: Mapping[str, tuple[Any, Pose]] | None = None
-    sensor_pose: Pose = IDENTITY  # of the input's frame in that of `scan`
-    # What hindsight needs of a scan.
-    steady_positions: Array | None = None  # (n, 3): as the estimators got them, with the seam hidden
-    withheld: Collection[Any] = ()  # the ids whose sample was no measurement
-    seam_pose: Pose = IDENTITY  # of the estimators' frame in that of `scan`
-    ahead_ns: int = 0  # how far `rows` were moved past their samples
+
+    @property
+    def measurements(self) -> Measurements:
+        return self.placed.fixed
+
+    @property
+    def tracks(self) -> Estimates | None:
+        """What there is to publish."""
+        return self.snapshot.estimates if self.is_news else None
 
     @property
     def stamp_ns(self) -> int:
-        """The newest time that `tracks` is for, or the scan's if there is no track; a nanosecond more for a repeat."""
-        stamps_ns = self.outlook.tracks.stamps_ns.tolist()
-        return (max(stamps_ns) if stamps_ns else self.scan.stamp_ns or self.scan.received_ns) + self.repeats
+        """The newest stamp of the tracks, or the scan's if there is no track; a nanosecond more for each repeat."""
+        if stamps_ns := self.snapshot.estimates.stamps_ns.tolist():
+            return max(stamps_ns) + self.repeats
+        header = self.measurements.header
+        return ((header and header.stamp_ns) or self.measurements.scan.received_ns) + self.repeats
 
     @property
     def frame_id(self) -> str:
-        """The frame of `tracks`; empty if they differ."""
-        frames = set(self.outlook.tracks.frames) or {self.scan.frame_id}
-        return frames.pop() if len(frames) == 1 else ""
+        """The frame of the tracks; empty if they differ."""
+        frames = set(self.snapshot.estimates.frames) or self.measurements.ground_frames
+        return next(iter(frames), self.measurements.scan.frame_id) if len(frames) <= 1 else ""
 
-    def collisions(self) -> Collisions:
-        """The collision measures of `tracks`, on the estimated axes."""
-        return self.outlook.collisions
+    @cached_property
+    def assessment(self) -> CollisionAssessment:
+        """The collision measures of `snapshot`."""
+        tracks, times_ns, motion, *_ = self.snapshot
+        states = np.array(times_ns, np.int64), motion, tracks.axis_covariance
+        return CollisionAssessment(tracks.frames, *states, self._boxes(), self.placed.hosts, self.settings)
 
-    def chances(self) -> Chances:
-        """Their chances of a hit."""
-        return self.outlook.chances
+    def _boxes(self) -> Array | None:
+        if not self.settings["collision.footprint"]:
+            return None
+        boxes = [_NO_BOX if seen is None or seen.box is None else seen.box for seen in self.snapshot.appearances]
+        return np.reshape(boxes, (-1, 4, 3)) @ self.placed.continuous_pose.rotation.T
 
 
-class OnceAStamp:
+class UniqueStamps:
     """Sees to it that no stamp is published twice."""
 
     def __init__(self) -> None:
-        self._first_ns, self._last_ns, self._tracks_ns = 0, -1, b""
+        self._first_ns, self._last_ns = 0, -1  # the run of stamps that the newest time has used
+        self._track_stamps = b""
 
-    def admit(self, step: Step) -> bool:
-        """False if `step` only repeats the last. News for a time that has had its message is moved just past it."""
-        if step.tracks is None:
-            return False
-        stamp_ns, tracks_ns = step.stamp_ns, step.tracks.stamps_ns.tobytes()
+    def admit(self, step: Step) -> Step | None:
+        """Return the step to publish, or None if it only repeats the last. News for a used stamp moves just past it."""
+        if (tracks := step.tracks) is None:
+            return None
+        stamp_ns, track_stamps = step.stamp_ns, tracks.stamps_ns.tobytes()
         if not self._first_ns <= stamp_ns <= self._last_ns:
             self._first_ns = stamp_ns
-        elif tracks_ns == self._tracks_ns and Status.LOST not in step.tracks.status:
-            return False
+        elif track_stamps == self._track_stamps and Status.LOST not in tracks.status:
+            return None
         else:
-            step.repeats = self._last_ns + 1 - stamp_ns
-        self._last_ns, self._tracks_ns = stamp_ns + step.repeats, tracks_ns
-        return True
+            step = replace(step, repeats=self._last_ns + 1 - stamp_ns)
+        self._last_ns = stamp_ns + step.repeats
+        self._track_stamps = track_stamps
+        return step

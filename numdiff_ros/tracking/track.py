@@ -1,91 +1,113 @@
-"""The book-keeping of one track: when it was last seen, how far it is trusted, and what a sample does to it."""
+"""One record a track, which holds all that is known of its target."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from numdiff_ros.estimators.base import IGNORING, SETTLING
+from numdiff_ros.estimators.base import IGNORING, SETTLING, Array
+from numdiff_ros.geometry.pose import Pose
+from numdiff_ros.sensing.measurements import Timestamp
+from numdiff_ros.sensing.reversal import ReversalDetector
 from numdiff_ros.sensing.samples import NANOSECONDS, SHORTEST_INTERVAL_NS
 from numdiff_ros.tracking.estimates import Status
+from numdiff_ros.tracking.rotation import Rotation
+from numdiff_ros.tracking.travel import Travel
 
 # A track is INITIALIZING until it has both: enough samples to check a velocity, and enough time to see one.
 SETTLING_SAMPLES = 5
 SETTLING_NS = NANOSECONDS // 5
 QUICK_RESTART_NS = NANOSECONDS  # the time that a track needs to settle after a jump
-LATE_SAMPLES_TO_RESTART = 3  # one or two may be reordered messages; three in sequence mean that time went back
 # As plain numbers, which NumPy takes in several times faster.
 INITIALIZING, TRACKING, COASTING, LOST = map(int, Status)
 
 
+class Appearance(NamedTuple):
+    """What the input last said of a target beside its position, in the continuous frame."""
+
+    box: Array | None  # as in `Scan.boxes`
+    entry: Any  # as in `Scan.entries`
+    sensor_pose: Pose  # of the entry's frame
+
+
 class Track:
-    """Its estimator lies in the bank, at `slot`."""
+    """Its filter state lies at `slot` in the bank, where all tracks are stepped together."""
 
-    def __init__(self, name: Any, slot: int) -> None:
-        self.name, self.slot = name, slot
-        self.samples = 0  # since it started
+    def __init__(self, name: Any, slot: int, score: float | None) -> None:
+        self.name = name
+        self.slot = slot
+        self.score = score  # the track score of association; None where the input gives the ids
+        self.is_confirmed = score is None
         self.is_lost = False  # reported once, and then freed
+        self.has_velocity = False  # whether it has had a second sample
+        self.samples = 0  # since it started
+        self.seen_ns = 0  # when it last had a sample, on the deleter's clock
+        self.appearance: Appearance | None = None
+        self.rotation: Rotation | None = None
 
-    def start(self, frame: str, stamp_ns: int, measured_ns: int, received_ns: int, jumps: int = 0) -> None:
-        """Note a first sample."""
-        self.frame, self.born_ns = frame, measured_ns
-        self.stamp_ns = stamp_ns  # of the newest sample that was used
-        self.measured_ns = measured_ns  # the same, unless that stamp was only a time of arrival
-        self.received_ns = received_ns  # on the tracker's own steady count
-        self.period_ns = 0  # from the sample before it
+    def start(self, frame: str, timestamp: Timestamp, is_over_ground: bool, jumps: int) -> None:
+        """Begin, or begin again, with a first sample. `jumps` counts the restarts for a jump in quick succession."""
+        self.frame = frame
+        self.timestamp = timestamp  # of the newest sample that was used
+        self.start_ns = timestamp.time_ns
+        self.interval_ns = 0  # from the sample before the newest
         self.samples = 1
-        self.status = INITIALIZING  # at that sample
-        self._jumps = jumps  # restarts in a row for a jump, each soon after the one before
-        self._late_samples = self._late_stamp_ns = 0
+        self.filter_status = INITIALIZING  # at the newest sample
+        self.travel = Travel() if is_over_ground else None
+        self.jumps = jumps
+        self._reversal = ReversalDetector()
 
-    def advance(self, stamp_ns: int, measured_ns: int, received_ns: int) -> None:
-        """Note a later sample."""
-        self.period_ns = measured_ns - self.measured_ns
-        self.stamp_ns, self.measured_ns, self.received_ns = stamp_ns, measured_ns, received_ns
+    def advance(self, timestamp: Timestamp) -> None:
+        """Take in the time of a later sample."""
+        self.interval_ns = timestamp.time_ns - self.timestamp.time_ns
+        self.timestamp = timestamp
         self.samples += 1
-        self._late_samples = 0
-        is_settled = self.samples >= SETTLING_SAMPLES and measured_ns - self.born_ns >= SETTLING_NS
-        self.status = TRACKING if is_settled and not (self._jumps and self.keeps_jumping) else INITIALIZING
+        self.has_velocity = True
+        if self._reversal.late:
+            self._reversal.late.clear()
+        is_settled = self.samples >= SETTLING_SAMPLES and timestamp.time_ns - self.start_ns >= SETTLING_NS
+        self.filter_status = TRACKING if is_settled and not (self.jumps and self.keeps_jumping) else INITIALIZING
 
-    def heed(self, flags: int) -> None:
+    def apply_flags(self, flags: int) -> None:
         """Take in what the estimator said of that sample."""
         if flags & SETTLING:
-            self.status = INITIALIZING
-        elif flags & IGNORING:
-            self.status = self.unseen_status
+            self.filter_status = INITIALIZING
+        elif flags & IGNORING and self.filter_status == TRACKING:
+            self.filter_status = COASTING
 
-    def shift(self, by_ns: int) -> None:
-        """Move its past in time."""
-        self.stamp_ns += by_ns
-        self.measured_ns += by_ns
-        self.born_ns += by_ns
-
-    def objection(self, frame: str, measured_ns: int, timeout_ns: int) -> str | None:
-        """The rule that keeps a sample from being stepped, if there is one."""
-        interval_ns = measured_ns - self.measured_ns
+    def check_sample(self, frame: str, time_ns: int, timeout_ns: int) -> str | None:
+        """Return the name of the input check that keeps a sample from updating the track, if there is one."""
+        interval_ns = time_ns - self.timestamp.time_ns
         if frame != self.frame:
             return "frame_change"
         if interval_ns >= SHORTEST_INTERVAL_NS:
             return "track_lost" if interval_ns > timeout_ns else None
         if interval_ns > -SHORTEST_INTERVAL_NS:
             return "twin_stamp"
-        if measured_ns < self._late_stamp_ns or not self._late_samples:
-            self._late_samples = 1
-        elif measured_ns > self._late_stamp_ns:
-            self._late_samples += 1
-        self._late_stamp_ns = measured_ns
-        return "time_reversal" if self._late_samples >= LATE_SAMPLES_TO_RESTART else "late_sample"
+        return "time_reversal" if self._reversal.add(time_ns) else "late_sample"
 
-    @property
-    def unseen_status(self) -> int:
-        """Planners trust COASTING, so only a track that has been TRACKING may coast."""
-        return INITIALIZING if self.status == INITIALIZING else COASTING
+    def status_at(self, time_ns: int) -> int:
+        """Return the status to publish. Planners trust COASTING, so only a track that was TRACKING may coast."""
+        if self.is_lost:
+            return LOST
+        if not self.is_confirmed or self.filter_status == INITIALIZING:
+            return INITIALIZING
+        return self.filter_status if abs(time_ns - self.timestamp.time_ns) < SHORTEST_INTERVAL_NS else COASTING
 
     @property
     def recent_jumps(self) -> int:
-        """In quick succession; 0 once it has held its course for a while."""
-        return self._jumps if self.measured_ns - self.born_ns < QUICK_RESTART_NS else 0
+        """The number of restarts for a jump in quick succession; 0 once it has held its course for a while."""
+        return self.jumps if self.timestamp.time_ns - self.start_ns < QUICK_RESTART_NS else 0
 
     @property
     def keeps_jumping(self) -> bool:
         """Whether it moves by jumps, and so at a speed that no estimator sees."""
         return self.recent_jumps > 1
+
+
+class Targets(NamedTuple):
+    """Some targets to report on: the rows of a scan, or all tracks. Each field has one entry a target."""
+
+    ids: list[Any]
+    frames: list[str]
+    tracks: list[Track | None]  # None for a target that has none
+    timestamps: list[Timestamp]  # for when

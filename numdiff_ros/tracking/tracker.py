@@ -1,207 +1,256 @@
-"""Decides what each sample does to its track: start it, step it, restart it, or leave it coasting."""
+"""The tracker stage: updates, initiates and deletes the tracks of one input."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from numdiff_ros.estimators.base import DIVERGED, JUMP, OUTLIER, TOO_FAST, Array
 from numdiff_ros.faults import Faults
-from numdiff_ros.sensing.findings import Findings
-from numdiff_ros.sensing.samples import NANOSECONDS, Scan
+from numdiff_ros.sensing.measurements import Measurements, Timestamp
+from numdiff_ros.sensing.samples import NANOSECONDS
 from numdiff_ros.settings import AXES, Settings
-from numdiff_ros.tracking.bank import Answer, Bank, Habits
+from numdiff_ros.tracking.bank import Bank, States
+from numdiff_ros.tracking.deleter import Deleter
 from numdiff_ros.tracking.estimates import Estimates
-from numdiff_ros.tracking.heritage import Heritage
-from numdiff_ros.tracking.intake import Intake
-from numdiff_ros.tracking.reporter import Reporter
-from numdiff_ros.tracking.timeline import Timeline
-from numdiff_ros.tracking.track import Track
+from numdiff_ros.tracking.noise_prior import NoisePrior
+from numdiff_ros.tracking.predictor import Predictor
+from numdiff_ros.tracking.track import TRACKING, Appearance, Targets, Track
 
 UNEVEN_RATIO = 1.75  # of an interval to the one before: above jitter, below one missed frame
 LARGE_COORDINATE = 1e5  # m. From here on, a float32 upstream rounds to a centimetre or worse.
-FASTEST_GUESS = 1e3  # m/s. A restart inherits no velocity beyond this from an estimator that ran away.
-_FLAG_RULES = {OUTLIER: "wild_point", JUMP: "jump", DIVERGED: "diverged", TOO_FAST: "too_fast"}
-_NO_FINDINGS = Findings()
+FASTEST_GUESS = 1e3  # m/s. A restart takes over no velocity beyond this from an estimator that ran away.
+CONFIRMING_SCORE = 12.0  # three or four clean hits in a sparse scene reach it
+_FLAG_CHECKS = {OUTLIER: "wild_point", JUMP: "jump", DIVERGED: "diverged", TOO_FAST: "too_fast"}
+_RESTARTING_CHECKS = ("frame_change", "track_lost", "time_reversal")
+
+
+class Update(NamedTuple):
+    """What a scan did to the tracks."""
+
+    targets: Targets  # one for each of its rows
+    is_news: bool = True  # False for a scan that was only a duplicate or late
+    started: Sequence[int] = ()  # the rows that started or restarted a track
+    is_interrupted: bool = False  # whether a gap, a new frame or time going back has restarted one
 
 
 class Tracker:
     """The tracks of one input. `columns` names the axes of its arrays."""
 
     def __init__(self, settings: Settings, faults: Faults, columns: str = AXES) -> None:
-        self._settings, self._faults = settings, faults
-        self._tracks: dict[Any, Track] = {}
+        self._settings = settings
+        self._faults = faults
+        self.tracks: dict[Any, Track] = {}
+        self.bank = Bank(settings, columns)
+        self.predictor = Predictor(settings, self.bank)
+        self.deleter = Deleter()
         self._lost: list[Track] = []  # reported once, and freed at the next call
-        self._bank = Bank(settings, columns)
-        self._heritage, self._reporter = Heritage(self._bank), Reporter(settings, self._bank)
-        self._timeline = Timeline()
         self._timeout_ns = 0
-        self._whole: Estimates | None = None  # the rows of the newest scan, if they are every track in order
-        self.estimated = self._bank.estimated  # (axes,): which columns are
-        self.has_news = False  # whether the newest scan told anything new
-
-    def __len__(self) -> int:
-        return len(self._tracks) - len(self._lost)
+        self._noise_prior = NoisePrior(self.bank)
 
     @property
-    def consistency(self) -> Array:
-        """(n, axes): residual² over its predicted variance lately, for the tracks that were stepped last."""
-        return self._bank.consistency
+    def track_count(self) -> int:
+        """The number of tracks that are not lost."""
+        return len(self.tracks) - len(self._lost)
 
-    @property
-    def ids(self) -> list[Any]:
-        """Of every track."""
-        return list(self._tracks)
+    def update(
+        self, measurements: Measurements, scores: Mapping[Any, float] | None = None, deleted: Sequence[Any] = ()
+    ) -> Update:
+        """Take in a scan that has the ids of its tracks, with any new track `scores` and the ids to delete."""
+        self._pass_time(measurements.scan.received_ns)
+        tracks = list(map(self.tracks.get, measurements.ids))
+        to_filter, to_restart, to_initiate = self._sort_rows(measurements, tracks)
+        jumped = self._filter(measurements, tracks, to_filter) if to_filter else []
+        to_start = to_restart
+        if to_initiate:
+            to_start = sorted(to_restart + self._initiate(measurements, tracks, to_initiate, scores))
+        if to_start:
+            prior = self._noise_prior.at(measurements.timestamps[to_start[0]].time_ns, self.tracks.values())
+            self._start(measurements, tracks, to_start, prior)
+        if measurements.boxes is not None or measurements.scan.entries is not None:
+            _note_appearances(measurements, tracks, to_filter + to_start)
+        header, is_used = measurements.header, bool(to_filter or to_start)
+        is_news = header is None or self.deleter.take_scan(header, is_used, self.tracks.values(), self._timeout_ns)
+        if is_news:
+            self._delete_timed_out()
+        if deleted:
+            self._delete(map(self.tracks.get, deleted))
+        if scores:
+            self._apply_scores(scores)
+        targets = Targets(measurements.ids, measurements.frames, tracks, measurements.timestamps)
+        return Update(targets, is_news or bool(self._lost), to_start + jumped, bool(to_restart))
 
-    def update(self, scan: Scan, ahead_ns: int = 0, findings: Findings = _NO_FINDINGS) -> Estimates:
-        """Take in a stamped scan. Returns a row for each of its targets, `ahead_ns` after the target's stamp."""
-        self._pass_time(scan.received_ns)
-        if findings.leaps_ns or findings.shift_ns:
-            self._shift(findings)
-        samples = Intake(scan, findings, self._tracks, self.estimated, self._faults)
-        to_step, to_start = samples.sort(self._timeout_ns)
-        if to_step:
-            self._step(samples, to_step)
-        started = self._start(samples, to_start) if to_start else 0
-        common_ns = scan.stamp_ns if scan.target_stamps_ns is None else None
-        self._close_scan(common_ns, bool(to_step or started or findings.withheld))
-        rows = self._reporter.report(list(scan.ids), samples.frames, samples.tracks, samples.stamps_ns, ahead_ns)
-        self._whole = rows if len(to_step) == len(scan.ids) else None
-        return rows
-
-    def with_absent(self, rows: Estimates, ahead_ns: int = 0) -> Estimates:
-        """Every track, given the `rows` that `update` has just returned."""
-        if rows is self._whole and not self._lost and rows.ids == self.ids:
-            return rows
-        return self.all_tracks(ahead_ns)
-
-    def all_tracks(self, ahead_ns: int = 0) -> Estimates:
-        """Every track, `ahead_ns` after the newest scan or silence."""
-        tracks = list(self._tracks.values())
-        stamps_ns = [own.stamp_ns + self._timeline.waited_ns(own, self._timeout_ns) for own in tracks]
-        return self._reporter.report(self.ids, [own.frame for own in tracks], tracks, stamps_ns, ahead_ns)
-
-    def expect(self, measured_ns: int) -> Estimates:
-        """The forecasts for a time of measurement, of the tracks that are within `timeout` of it. Changes nothing."""
-        reach_ns = self._settings["timeout"] * NANOSECONDS
-        tracks = [
-            own for own in self._tracks.values() if not own.is_lost and abs(measured_ns - own.measured_ns) <= reach_ns
-        ]
-        stamps_ns = [measured_ns + own.stamp_ns - own.measured_ns for own in tracks]
-        ids, frames = [own.name for own in tracks], [own.frame for own in tracks]
-        expected = self._reporter.report(ids, frames, tracks, stamps_ns, 0)
-        expected.stamps_ns += measured_ns - np.array(stamps_ns, np.int64)  # leaves only a method's own delay
-        return expected
-
-    def coast(self, now_ns: int, ahead_ns: int = 0) -> Estimates:
-        """Every track, after silence up to `now_ns` on the clock of receipt."""
+    def coast(self, now_ns: int) -> None:
+        """Let a silence pass until `now_ns` on the clock of receipt."""
         self._pass_time(now_ns)
-        self._find_lost()
-        return self.all_tracks(ahead_ns)
+        self._delete_timed_out()
 
-    def end(self, ids: Sequence[Any]) -> None:
-        """Give up these tracks, after an `update`. `with_absent` reports them as LOST, and then they are freed."""
-        for track in map(self._tracks.get, ids):
-            if track is not None and not track.is_lost:
-                track.is_lost = self.has_news = True
-                self._lost.append(track)
+    def all_targets(self, with_lost: bool = True) -> Targets:
+        """Return every track, at the time of the newest scan or silence."""
+        tracks: list[Any] = [track for track in self.tracks.values() if with_lost or not track.is_lost]
+        timestamps = [self.deleter.timestamp_of(track, self._timeout_ns) for track in tracks]
+        return Targets([track.name for track in tracks], [track.frame for track in tracks], tracks, timestamps)
 
-    def _shift(self, findings: Findings) -> None:
-        for name, track in self._tracks.items():
-            track.shift(findings.shift_ns + findings.leaps_ns.get(name, 0))
-        self._timeline.forget_scan()
+    def predict(self, time_ns: int) -> Estimates:
+        """Return the tracks that are within `timeout` of a time of measurement, predicted to it and stamped by it."""
+        reach_ns = self._settings["timeout"] * NANOSECONDS
+        alive = (track for track in self.tracks.values() if not track.is_lost)
+        tracks: list[Any] = [track for track in alive if abs(time_ns - track.timestamp.time_ns) <= reach_ns]
+        ids, frames = [track.name for track in tracks], [track.frame for track in tracks]
+        return self.predictor.predict(Targets(ids, frames, tracks, [Timestamp(time_ns, time_ns)] * len(ids))).estimates
 
-    def _pass_time(self, now_ns: int) -> None:
-        self._timeline.pass_time(now_ns)
-        self._reporter.forget()  # its arrays are the caller's by now
+    def _pass_time(self, received_ns: int) -> None:
+        self.deleter.pass_time(received_ns)
+        self.predictor.updated = None  # its arrays are the caller's by now
         self._timeout_ns = round(self._settings["timeout"] * NANOSECONDS)
         if self._lost:
-            self._heritage.hear(self._lost)
-            self._bank.release([self._tracks.pop(own.name).slot for own in self._lost])
+            self._noise_prior.learn(self._lost)
+            self.bank.release([self.tracks.pop(track.name).slot for track in self._lost])
             self._lost = []
 
-    def _step(self, samples: Intake, rows: list[int]) -> None:
-        """Step the tracks of `rows`, and restart those whose estimator has jumped or broken down."""
-        tracks, slots, intervals, uneven, now_ns = [], [], [], [], self._timeline.now_ns
+    def _sort_rows(self, measurements: Measurements, tracks: list[Any]) -> tuple[list[int], list[int], list[int]]:
+        """Return the rows that update a track, those that restart one, and those that have none."""
+        to_filter, to_restart, to_initiate = [], [], []
+        _, ids, frames, timestamps, _, _, rejected, *_ = measurements
+        for row, track in enumerate(tracks):
+            if row in rejected:
+                tracks[row] = None if rejected[row] == "bad_id" else track
+            elif track is None:
+                to_initiate.append(row)
+            elif (check := track.check_sample(frames[row], timestamps[row].time_ns, self._timeout_ns)) is None:
+                to_filter.append(row)
+            else:
+                self._note(check, ids, [row])
+                if check in _RESTARTING_CHECKS:
+                    to_restart.append(row)
+        return to_filter, to_restart, to_initiate
+
+    def _filter(self, measurements: Measurements, tracks: list[Any], rows: list[int]) -> list[int]:
+        """Predict the tracks of `rows` to their samples, and update them. Return those that had to restart."""
+        updated, slots, intervals, uneven = [], [], [], []
+        timestamps, has_header = measurements.timestamps, measurements.header is not None
         for row in rows:
-            track: Any = samples.tracks[row]
-            usual_ns = track.period_ns
-            track.advance(samples.stamps_ns[row], samples.measured_ns[row], now_ns)
-            if usual_ns and track.period_ns > UNEVEN_RATIO * usual_ns:
+            track = tracks[row]
+            usual_ns = track.interval_ns
+            track.advance(timestamps[row])
+            track.seen_ns = track.timestamp.time_ns if has_header else self.deleter.now_ns
+            if usual_ns and track.interval_ns > UNEVEN_RATIO * usual_ns:
                 uneven.append(row)
-            tracks.append(track)
+            updated.append(track)
             slots.append(track.slot)
-            intervals.append(track.period_ns / NANOSECONDS)
-        samples.note("uneven_stamps", uneven)
+            intervals.append(track.interval_ns / NANOSECONDS)
+        if uneven:
+            self._note("uneven_stamps", measurements.ids, uneven)
         is_common = intervals.count(intervals[0]) == len(intervals)
-        answer = self._bank.step(slots, intervals[0] if is_common else np.array(intervals), *samples.values(rows))
-        self._reporter.remember(tracks, answer)
+        states = self.bank.step(slots, intervals[0] if is_common else np.array(intervals), *_values(measurements, rows))
+        self.predictor.updated = updated, states
+        if measurements.ground_frames:
+            _follow_travel(updated, states)
+        flags = states.flags
         # A dot product is the cheapest pass that NumPy has. It may overflow, which costs only a closer look.
-        if not math.isfinite(np.vdot(answer.mean, answer.mean) + np.vdot(answer.covariance, answer.covariance)):
-            broken = ~np.isfinite(answer.mean.sum(axis=(1, 2)) + answer.covariance.sum(axis=(1, 2, 3)))
-            if broken.any():
-                failed = [row for row, is_broken in zip(rows, broken, strict=True) if is_broken]
-                answer.flags = np.where(broken, DIVERGED, 0 if answer.flags is None else answer.flags)
-                self._start(samples, failed)
-        if answer.flags is not None:
-            self._heed(samples, rows, answer)
+        if not math.isfinite(np.vdot(states.mean, states.mean) + np.vdot(states.covariance, states.covariance)):
+            is_broken = ~np.isfinite(states.mean.sum(axis=(1, 2)) + states.covariance.sum(axis=(1, 2, 3)))
+            flags = np.where(is_broken, DIVERGED, 0 if flags is None else flags)
+            for row in np.compress(is_broken, rows).tolist():
+                self._start(measurements, tracks, [row], self._noise_prior.at(timestamps[row].time_ns, ()))
+        if flags is None:
+            return []
+        for index in flags.nonzero()[0].tolist():
+            self._apply_flags(measurements, tracks, rows[index], int(flags[index]), states.mean[index, :, 1])
+        return [row for row in rows if tracks[row].samples == 1]
 
-    def _heed(self, samples: Intake, rows: list[int], answer: Answer) -> None:
-        """Count what the estimators flagged, and restart the tracks that jumped."""
-        assert answer.flags is not None
-        for index in answer.flags.nonzero()[0].tolist():
-            row, flags = rows[index], int(answer.flags[index])
-            track: Any = samples.tracks[row]
-            track.heed(flags)
-            for flag, rule in _FLAG_RULES.items():
-                samples.note(rule, [row] * bool(flags & flag))
-            if flags & JUMP:
-                # Carrying the velocity over avoids a drop to zero. The new track's covariance does not trust it.
-                velocity = answer.mean[index : index + 1, :, 1]
-                guess = np.where(np.abs(velocity) < FASTEST_GUESS, velocity, 0.0)
-                self._begin(samples, [row], guess, list(self._bank.habits([track.slot])), track.recent_jumps + 1)
+    def _apply_flags(
+        self, measurements: Measurements, tracks: list[Any], row: int, flags: int, velocity: Array
+    ) -> None:
+        """Count what the estimator has flagged, and restart the track if it has jumped."""
+        track = tracks[row]
+        track.apply_flags(flags)
+        for check in (check for flag, check in _FLAG_CHECKS.items() if flags & flag):
+            self._note(check, measurements.ids, [row])
+        if flags & JUMP:
+            # Carrying the velocity over avoids a drop to zero. The new track's covariance does not trust it.
+            guess = np.where(np.abs(velocity) < FASTEST_GUESS, velocity, 0.0)
+            prior = self.bank.noise_parameters([track.slot])[0]
+            self._start(measurements, tracks, [row], prior, guess, track.recent_jumps + 1)
 
-    def _start(self, samples: Intake, rows: list[int]) -> int:
-        """Restart the tracks of `rows`, and start as many new ones as there is room for. Returns how many in all."""
-        new = [row for row in rows if samples.tracks[row] is None]
-        room = max(self._settings["max_tracks"] - len(self._tracks), 0)
-        samples.note("too_many_tracks", new[room:])
-        rows, new = [row for row in rows if samples.tracks[row] is not None] + new[:room], new[:room]
-        if not rows:
-            return 0
-        habits = self._heritage.bequeath(len(rows), self._tracks.values(), samples.stamps_ns[rows[0]])
-        for row, slot in zip(new, self._bank.reserve(len(new)), strict=True):
-            samples.tracks[row] = self._tracks[samples.ids[row]] = Track(samples.ids[row], slot)
-        samples.note("new_track", new)
-        far = [row for row in new if max(map(abs, samples.positions[row].tolist())) > LARGE_COORDINATE]
-        samples.note("large_coordinates", far)
-        self._begin(samples, sorted(rows), np.zeros((len(rows), self._bank.width)), habits)
-        return len(rows)
+    def _initiate(
+        self, measurements: Measurements, tracks: list[Any], rows: list[int], scores: Mapping[Any, float] | None
+    ) -> list[int]:
+        """Put a new track into `tracks` for as many of `rows` as there is room for, and return those rows."""
+        ids, room = measurements.ids, min(max(self._settings["max_tracks"] - len(self.tracks), 0), len(rows))
+        self._note("too_many_tracks", ids, rows[room:])
+        rows = rows[:room]
+        for row, slot in zip(rows, self.bank.reserve(room), strict=True):
+            tracks[row] = self.tracks[ids[row]] = Track(ids[row], slot, None if scores is None else scores[ids[row]])
+        self._note("new_track", ids, rows)
+        far = [row for row in rows if max(map(abs, measurements.positions[row].tolist())) > LARGE_COORDINATE]
+        self._note("large_coordinates", ids, far)
+        return rows
 
-    def _begin(self, samples: Intake, rows: list[int], velocities: Array, habits: Habits, jumps: int = 0) -> None:
-        tracks: list[Any] = [samples.tracks[row] for row in rows]
-        self._reporter.forget(tracks)
-        self._bank.start([own.slot for own in tracks], *samples.values(rows), velocities, habits)
-        for row, track in zip(rows, tracks, strict=True):
-            is_new = not track.samples
-            track.start(
-                samples.frames[row], samples.stamps_ns[row], samples.measured_ns[row], self._timeline.now_ns, jumps
-            )
-            self._timeline.note_start(track, is_new)
+    def _start(
+        self,
+        measurements: Measurements,
+        tracks: list[Any],
+        rows: list[int],
+        prior: Array | None,
+        velocity: Array | float = 0.0,
+        jumps: int = 0,
+    ) -> None:
+        """Start the tracks of `rows` from their samples, with `velocity` as the first guess."""
+        velocities = np.full((len(rows), self.bank.width), velocity)
+        self.bank.start([tracks[row].slot for row in rows], *_values(measurements, rows), velocities, prior)
+        for row in rows:
+            track, frame, timestamp = tracks[row], measurements.frames[row], measurements.timestamps[row]
+            track.start(frame, timestamp, frame in measurements.ground_frames, jumps)
+            track.seen_ns = timestamp.time_ns if measurements.header else self.deleter.now_ns
+            self.deleter.watch(track)
 
-    def _close_scan(self, stamp_ns: int | None, has_new_samples: bool) -> None:
-        """Move the tracker's own time on to this scan, unless it was only a twin or a latecomer."""
-        self.has_news = has_new_samples or self._timeline.is_newer(stamp_ns) or not self._tracks
-        if self.has_news:
-            self._timeline.close_scan(stamp_ns, self._tracks.values(), self._timeout_ns)
-            self._find_lost()
+    def _apply_scores(self, scores: Mapping[Any, float]) -> None:
+        """Confirm the tracks whose score is high enough, and delete those that have none left."""
+        for name, score in scores.items():
+            if (track := self.tracks.get(name)) is not None:
+                track.score = score
+                track.is_confirmed |= score >= CONFIRMING_SCORE and track.filter_status == TRACKING
+        self._delete(self.tracks.get(name) for name, score in scores.items() if score < 0)
 
-    def _find_lost(self) -> None:
-        self._lost = self._timeline.take_lost(self._tracks.values(), self._timeout_ns)
-        for track in self._lost:
-            track.is_lost = True
-        if self._lost:
-            self._faults.note("track_lost", f"track {self._lost[0].name!r}", len(self._lost))
+    def _delete_timed_out(self) -> None:
+        if tracks := self.deleter.timed_out(self.tracks.values(), self._timeout_ns):
+            self._faults.note("track_lost", f"track {tracks[0].name!r}", len(tracks))
+            self._delete(tracks)
+
+    def _delete(self, tracks: Iterable[Track | None]) -> None:
+        for track in tracks:
+            if track is not None and not track.is_lost:
+                track.is_lost = True
+                self._lost.append(track)
+
+    def _note(self, check: str, ids: list[Any], rows: list[int]) -> None:
+        if rows:
+            self._faults.note(check, f"track {ids[rows[0]]!r}", len(rows))
+
+
+def _values(measurements: Measurements, rows: list[int]) -> tuple[Array, Array | None]:
+    """Return the positions and variances of `rows`, which are in order."""
+    positions, variances = measurements.positions, measurements.variances
+    if len(rows) == len(positions):
+        return positions, variances
+    return positions.take(rows, 0), None if variances is None else variances.take(rows, 0)
+
+
+def _follow_travel(tracks: list[Track], states: States) -> None:
+    columns = states.mean.swapaxes(1, 2), states.covariance[..., 1, 1], states.noise_variance
+    for track, *estimate in zip(tracks, *(column.tolist() for column in columns), strict=True):
+        if track.travel is not None:
+            track.travel.update(track.timestamp.time_ns, *estimate)
+
+
+def _note_appearances(measurements: Measurements, tracks: list[Any], rows: list[int]) -> None:
+    """A track keeps its last box through scans that give it none."""
+    boxes, entries = measurements.boxes, measurements.scan.entries
+    for row in rows:
+        earlier = tracks[row].appearance
+        box = boxes[row] if boxes is not None and boxes[row].any() else earlier and earlier.box
+        tracks[row].appearance = Appearance(box, entries and entries[row], measurements.sensor_pose)

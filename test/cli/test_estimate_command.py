@@ -154,3 +154,11 @@ def test_a_missing_bag_library_is_named_with_a_command_for_this_python(tmp_path,
     )
     assert done.returncode == 2
     assert command in done.stderr and done.stderr.endswith(" mcap'\n")
+
+
+@pytest.mark.parametrize("output", ["out.csv", "out.mcap"])
+def test_an_id_filter_that_leaves_out_the_only_pose_is_named(tmp_path, capsys, output):
+    pytest.importorskip("rosbags")
+    (tmp_path / "in.csv").write_text("t,x,yaw\n" + "".join(f"{k / 10},{k},0.5\n" for k in range(9)))
+    arguments = tmp_path / "in.csv", "--angular", "-p", "id_filter:=[car*]", "-o", tmp_path / output
+    assert "id_filter" in refusal(capsys, "estimate", *arguments)

@@ -10,7 +10,7 @@ from numdiff_ros.evaluation.measures import rmse
 from numdiff_ros.evaluation.scenarios import Sensor, simulate
 from numdiff_ros.faults import Faults
 from numdiff_ros.settings import Settings
-from numdiff_ros.tracking.hindsight import smooth_steps
+from numdiff_ros.tracking.smoothed import smooth_steps
 from numdiff_ros.tracking.stream import run_stream
 
 
@@ -56,6 +56,20 @@ def test_it_follows_the_ids_that_association_gives(tmp_path):
     (tmp_path / "in.csv").write_text("t,x,y\n" + "".join(rows))
     smoothed = estimate(tmp_path / "in.csv", tmp_path, "--smooth", "-p", "associate:=true")
     assert len(set(smoothed["track_id"])) == 2 and smoothed["vx"] == pytest.approx(smoothed["y"] / 4, abs=0.1)
+
+
+def test_clutter_that_was_never_confirmed_stays_initializing(tmp_path):
+    random, rows = np.random.default_rng(0), []
+    for t in np.arange(80) / 10:
+        rows.append(f"{t},{20 + t + random.normal(0, 0.03)},3\n")
+        rows += [f"{t},{x},{y}\n" for x, y in random.uniform(-15, 15, (25, 2))]
+    (tmp_path / "in.csv").write_text("t,x,y\n" + "".join(rows))
+    live, later = (
+        estimate(tmp_path / "in.csv", tmp_path, "-p", "associate:=true", *more) for more in ([], ["--smooth"])
+    )
+    confirmed = set(live["track_id"][live["status"] == "TRACKING"])
+    assert set(later["track_id"][later["status"] != "INITIALIZING"]) == confirmed == {live["track_id"][-26]}
+    assert (later["status"] == "TRACKING").sum() > (live["status"] == "TRACKING").sum()  # its first samples too
 
 
 def test_a_bag_gets_the_same_messages_with_unseen_tracks_smoothed_too(tmp_path):

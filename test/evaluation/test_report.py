@@ -11,7 +11,7 @@ import yaml
 from support.replaying import estimate, numdiff, read_csv, refusal
 
 from numdiff_ros.evaluation.measures import rmse
-from numdiff_ros.evaluation.report import dangers, series
+from numdiff_ros.evaluation.report import braking, series
 from numdiff_ros.evaluation.report.study import Study, replay
 from numdiff_ros.evaluation.report.verdict import verdict
 from numdiff_ros.evaluation.scenarios import Sensor, simulate
@@ -150,7 +150,7 @@ def test_a_long_recordings_brake_is_found_among_fewer_assessed_rows(tmp_path, mo
         return next(row[0] for row in page.rows if len(row) == 5 and " to " in row[0])
 
     exact = onset()
-    monkeypatch.setattr(dangers, "ASSESSED_ROWS", 60)
+    monkeypatch.setattr(braking, "ASSESSED_ROWS", 60)
     assert onset() == exact and float(exact.split()[0]) == pytest.approx(13.5, abs=0.15)
 
 

@@ -8,7 +8,8 @@ from support.streams import SECOND
 from numdiff_ros.geometry import transforms
 from numdiff_ros.geometry.frames import is_fixed
 from numdiff_ros.geometry.pose import Pose, from_rpy
-from numdiff_ros.geometry.transforms import NoPose, TransformTree
+from numdiff_ros.geometry.pose_history import NoPose
+from numdiff_ros.geometry.transforms import TransformTree
 from numdiff_ros.sensing.samples import Transform, Transforms
 
 LEVEL = (0.0, 0.0, 0.0, 1.0)
@@ -105,6 +106,18 @@ def test_memory_is_bounded_by_age_by_links_and_by_poses(monkeypatch):
     assert len(tree._moving) == 50
     assert sum(len(history.entries) for history in tree._moving.values()) <= 1000
     assert x_of(tree, "base", "odom", 27.998) == 1
+
+
+@pytest.mark.parametrize("poses_a_frame", [1, 30])
+def test_frames_that_come_and_go_leave_a_busy_link_its_history(monkeypatch, poses_a_frame):
+    monkeypatch.setattr(transforms, "MOST_LINKS", 50)
+    monkeypatch.setattr(transforms, "MOST_POSES", 1000)
+    tree = TransformTree()
+    for k in range(100 * poses_a_frame):
+        add(tree, k / 1000, "odom", f"object_{k // poses_a_frame}")
+    for k in range(800):
+        add(tree, 14 + k / 400, "odom", "base", k)
+    assert x_of(tree, "base", "odom", 14) == 0
 
 
 def test_fixed_frames_are_known_by_their_names():

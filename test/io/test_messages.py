@@ -10,7 +10,7 @@ from numdiff_ros import NumdiffError, Status
 from numdiff_ros.io.messages.fields import set_header, set_xyz
 from numdiff_ros.io.messages.inputs import full_type_name, read_scan
 from numdiff_ros.io.messages.outputs import OutputBuilder
-from numdiff_ros.tracking.step import OnceAStamp
+from numdiff_ros.tracking.step import UniqueStamps
 
 new = pytest.importorskip("numdiff_ros.io.bags.types", reason="rosbags is not installed").blank_message
 UUID_BYTES = np.arange(16, dtype=np.uint8)
@@ -168,13 +168,14 @@ def test_a_deleted_marker_is_lost_at_once_and_a_redrawn_one_goes_on(messages, lo
 
 def test_two_messages_with_one_stamp_go_out_under_two():
     scans = [read_markers(marker(number, stamp_ns=10**9), received_ns=10**9) for number in (1, 2, 2, 3)]
-    once = OnceAStamp()
-    assert [step.stamp_ns - 10**9 for step in run(scans).steps if once.admit(step)] == [0, 1, 2]
+    once = UniqueStamps()
+    assert [step.stamp_ns - 10**9 for step in map(once.admit, run(scans).steps) if step] == [0, 1, 2]
 
 
 def test_a_zero_stamp_and_a_zero_quaternion_mean_none():
     scan = read_scan("geometry_msgs/msg/PoseStamped", new("geometry_msgs/msg/PoseStamped"), 9)
-    assert (scan.stamp_ns, scan.orientation) == (None, None)
+    assert scan.stamp_ns is None
+    assert run([scan]).steps[0].angular is None
 
 
 def test_a_type_may_be_named_three_ways():
@@ -187,7 +188,8 @@ def test_a_type_may_be_named_three_ways():
 def test_odometry_has_its_twist_and_that_covariance_in_the_child_frame():
     quarter_turn = (0.0, 0.0, 0.5**0.5, 0.5**0.5)
     scans = [
-        replace(scan, positions=-scan.positions, orientation=quarter_turn, child_frame_id="van") for scan in closing()
+        replace(scan, positions=-scan.positions, orientations=np.array([quarter_turn]), child_frame_id="van")
+        for scan in closing()
     ]
     step = run(scans, axes="x").steps[-1]
     builder = OutputBuilder(new)

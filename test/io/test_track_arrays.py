@@ -28,14 +28,17 @@ def test_every_field_comes_back_whatever_the_lengths_of_the_names(frame, count):
         replace(scan, ids=IDS[:count], positions=scan.positions + offsets, frame_id=frame) for scan in closing()[:12]
     ]
     step = run(scans).steps[-1]
-    step.is_blind = bool(len(frame) % 2)
+    step = replace(step, is_blind=bool(len(frame) % 2))
     tracks = step.tracks
     states = decoded(serialise_tracks(tracks, step), "tracks")
     collisions = decoded(serialise_collisions(tracks, step), "collisions")
     for header in (states.header, collisions.header, *(entry.header for entry in states.tracks)):
         assert (header.stamp.sec * 10**9 + header.stamp.nanosec, header.frame_id) == (scans[-1].stamp_ns, frame)
     assert collisions.is_blind == step.is_blind
-    for entries, measures in ((states.tracks, step.collisions()), (collisions.collisions, step.chances())):
+    for entries, measures in (
+        (states.tracks, step.assessment.collisions),
+        (collisions.collisions, step.assessment.probabilities),
+    ):
         assert [(entry.id, entry.status) for entry in entries] == list(zip(IDS[:count], tracks.status, strict=True))
         for name, column in vars(measures).items():
             assert [getattr(entry, name) for entry in entries] == column.tolist()

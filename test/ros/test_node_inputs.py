@@ -12,7 +12,7 @@ from support.streams import PERIOD, SECOND, START
 from visualization_msgs.msg import Marker, MarkerArray
 
 from numdiff_ros import Status
-from numdiff_ros.geometry.collision import NO_COLLISION
+from numdiff_ros.collision.approach import NO_COLLISION
 from numdiff_ros.io.messages.fields import set_header, set_xyz
 from numdiff_ros.msg import TrackedPoint, TrackedPointArray, TrackState, TrackStateArray
 from numdiff_ros.tracking.estimates import UNKNOWN_VARIANCE

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from numdiff_ros.geometry.chance import assess_chances
-from numdiff_ros.geometry.collision import Scene, assess_collisions
-from numdiff_ros.geometry.outlines import Outlines
+from numdiff_ros.collision.approach import Scene, assess_collisions
+from numdiff_ros.collision.outlines import Outlines
+from numdiff_ros.collision.probability import assess_probabilities
 
 RADIUS, HORIZON = 2.0, 4.0
 CAR = np.array([[3.7, 0.95], [3.7, -0.95], [-1.0, -0.95], [-1.0, 0.95]])
@@ -49,14 +49,15 @@ def assess(target, host, scale, half_axes, over_ground, footprint=CAR):
     covariance = np.tile(scale**2 * BLOCK, (1, 2, 1, 1))
     scene = Scene(host[None].astype(float), covariance / 4 * over_ground, over_ground, outlines)
     found = assess_collisions(target[None], covariance, RADIUS, HORIZON, scene)
-    return found, assess_chances(target[None], covariance, RADIUS, HORIZON, found, scene)
+    return found, assess_probabilities(target[None], covariance, RADIUS, HORIZON, found, scene)
 
 
 def contacts(rng, runs, steps, target, host, scale, half_axes, over_ground):
     """The time of each run's first contact, or infinity."""
     times, root = np.linspace(0, HORIZON, steps), scale * np.linalg.cholesky(BLOCK)
     targets, hosts = (
-        own + size * rng.standard_normal((runs, 2, 3)) @ root.T for own, size in ((target, 1), (host, over_ground / 2))
+        body + size * rng.standard_normal((runs, 2, 3)) @ root.T
+        for body, size in ((target, 1), (host, over_ground / 2))
     )
     relative = places(targets, times, over_ground) - places(hosts, times, over_ground)
     hits = np.hypot(*relative.T).T <= RADIUS if half_axes is None else overlaps(relative, half_axes)
@@ -68,8 +69,8 @@ def calibration(cases, runs, outlined, over_ground):
     rng, rows = np.random.default_rng(0), []
     for _ in range(cases):
         case = (*encounter(rng, outlined, over_ground), over_ground)
-        chances, times = assess(*case)[1], contacts(rng, runs, 401, *case)
+        probabilities, times = assess(*case)[1], contacts(rng, runs, 401, *case)
         hits = times[np.isfinite(times)]
         middle = np.percentile(hits if len(hits) else np.nan, [40, 60])
-        rows.append((chances.probability[0], len(hits) / runs, chances.time_to_hit[0], *middle))
+        rows.append((probabilities.probability[0], len(hits) / runs, probabilities.time_to_hit[0], *middle))
     return np.transpose(rows)

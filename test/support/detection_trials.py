@@ -16,7 +16,11 @@ def brake_time(name, clutter=None, **sensor):
     if clutter is not None:
         recording = as_detections(recording, clutter, sensor.get("seed", 0))
     for step in run_stream(recording.items(), Settings({"axes": "xy"}), Faults()):
-        chances = step.chances()
-        if any(map(is_threat, step.outlook.tracks.status.tolist(), chances.probability, chances.time_to_hit)):
+        probabilities = step.assessment.probabilities
+        if any(
+            map(
+                is_threat, step.snapshot.estimates.status.tolist(), probabilities.probability, probabilities.time_to_hit
+            )
+        ):
             return (step.stamp_ns - START_NS) / 1e9
     return np.inf

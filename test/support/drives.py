@@ -62,7 +62,7 @@ def assert_parked(result, reach=2.0):
     assert np.abs(result.mean[15:, :, 1]).max() < 0.4
     assert set(result.status[15:]) == {Status.TRACKING}
     last = result.steps[-1]
-    assert last.collisions().time_to_collision[0] == pytest.approx(LEFT - reach / SPEED, abs=0.06)
-    assert last.chances().probability[0] > 0.8
+    assert last.assessment.collisions.time_to_collision[0] == pytest.approx(LEFT - reach / SPEED, abs=0.06)
+    assert last.assessment.probabilities.probability[0] > 0.8
     assert not last.is_blind
     assert_sound(last.tracks)

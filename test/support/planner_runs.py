@@ -24,8 +24,8 @@ def watch(stamps, positions, received=None, **settings):
     if np.ndim(positions) == 1:
         positions, settings = np.column_stack([positions, 0 * positions, 0 * positions]), {"axes": "x", **settings}
     stamps_ns, received_ns = (
-        (START + np.round(own * SECOND).astype(int)).tolist()
-        for own in (stamps, stamps if received is None else received)
+        (START + np.round(times * SECOND).astype(int)).tolist()
+        for times in (stamps, stamps if received is None else received)
     )
     result = run(
         (Scan(*pair, ["car"], place[None]) for *pair, place in zip(stamps_ns, received_ns, positions, strict=True)),
@@ -41,8 +41,8 @@ def watch(stamps, positions, received=None, **settings):
 
 
 def _brakes(step):
-    found = step.collisions()
-    return any(map(must_brake, step.outlook.tracks.status, found.time_to_collision, found.time_to_collision_sigma))
+    found = step.assessment.collisions
+    return any(map(must_brake, step.snapshot.estimates.status, found.time_to_collision, found.time_to_collision_sigma))
 
 
 def rms(values):

@@ -31,7 +31,9 @@ def turning(angles, start=TILT):
 
 
 def posed(quaternions):
-    return [replace(own, orientation=q and tuple(q)) for own, q in zip(closing(), quaternions, strict=True)]
+    return [
+        replace(given, orientations=q and np.array([q], float)) for given, q in zip(closing(), quaternions, strict=True)
+    ]
 
 
 def angular(step, suffix="twist"):
@@ -90,9 +92,9 @@ def test_a_frozen_pose_is_no_stop_and_a_silence_coasts():
     stream = Stream(Settings(), Faults())
     for k, scan in enumerate(scans[:70]):
         stream.add(replace(scans[min(k, 60)], stamp_ns=scan.stamp_ns, received_ns=scan.received_ns))
-        step = stream.next_step(scan.received_ns)
+        step = stream.step(scan.received_ns)
     later = stream.coast(scans[75].received_ns)
-    assert [angular(own)[0][2] for own in (step, later)] == pytest.approx([1, 1], abs=0.1)
+    assert [angular(each)[0][2] for each in (step, later)] == pytest.approx([1, 1], abs=0.1)
     assert angular(later)[1][2, 2] > angular(step)[1][2, 2]
     assert angular(stream.coast(START + 9 * SECOND))[1][2, 2] == 1e6
 
@@ -103,7 +105,10 @@ def test_rates_are_along_the_fixed_frame_and_its_jump_is_no_turn():
             t = (scan.stamp_ns - START) / SECOND
             return tuple((Rotation.from_rotvec([0, 0, yaw(t)]) * Rotation.from_rotvec([t, 0, 0])).as_quat())
 
-        return [replace(own, orientation=turn(own)) if isinstance(own, Scan) else own for own in items]
+        return [
+            replace(given, orientations=np.array([turn(given)])) if isinstance(given, Scan) else given
+            for given in items
+        ]
 
     assert_rate(run(rolling(drive("radar", by_radar), lambda _: -MOUNT_YAW), **FIXED).steps[15:], (1, 0, 0))
     localiser = corrected(1.0, 0.2)

@@ -34,7 +34,7 @@ def without(scan, row):
 
 
 def trusted(step):
-    tracks = step.outlook.tracks
+    tracks = step.snapshot.estimates
     return tracks.take(np.flatnonzero(np.isin(tracks.status, (Status.TRACKING, Status.COASTING))))
 
 
@@ -56,6 +56,15 @@ def test_in_any_order_the_library_gives_the_numbers_of_the_true_ids(method):
         names |= set(zip(order.tolist(), found.ids, strict=True))
     assert len(names) == 3
     assert set(found.status) == {Status.TRACKING}
+
+
+@pytest.mark.parametrize("position", [[6e11, 6e11], [9e11, -9e11], [1e12, 0.0], [1e308, 1e308]])
+def test_a_detection_near_the_largest_position_gives_a_finite_row(position):
+    differentiator = Differentiator()
+    for t in range(1, 7):
+        estimates = differentiator.update(t / 10, None, [position])
+    assert np.isfinite(estimates.covariance).all()
+    assert estimates.position[0].tolist() == (position if max(position) < 1e12 else [0, 0])
 
 
 def test_the_library_takes_empty_scans_and_refuses_a_mixture():
@@ -85,7 +94,7 @@ def test_a_noisy_or_slow_detector_is_followed_too(rate, noise, count):
 
 
 def test_detections_that_cannot_be_placed_are_listed_as_unknown():
-    last = run([replace(own, frame_id="radar") for own in detections(30)], **FIXED).steps[-1]
+    last = run([replace(given, frame_id="radar") for given in detections(30)], **FIXED).steps[-1]
     assert (last.tracks.ids, last.is_blind) == (["1", "2", "3"], True)
     assert set(last.tracks.status) == {Status.INITIALIZING}
 
@@ -93,13 +102,15 @@ def test_detections_that_cannot_be_placed_are_listed_as_unknown():
 @pytest.mark.parametrize(("hidden", "is_kept"), [(18, True), (22, False)])
 def test_an_occlusion_within_the_timeout_keeps_the_id_and_no_id_comes_back(hidden, is_kept):
     scans = detections(clutter=2)
-    steps = run([without(own, 0) if 30 <= k < 30 + hidden else own for k, own in enumerate(scans)]).steps
+    steps = run([without(given, 0) if 30 <= k < 30 + hidden else given for k, given in enumerate(scans)]).steps
     assert (steps[-1].rows.ids[0] == steps[29].rows.ids[0]) == is_kept
     assert steps[29].rows.ids[0] in trusted(steps[40]).ids
     lost = set()
     for step in steps:
         assert lost.isdisjoint(step.tracks.ids)
-        lost |= {name for name, own in zip(step.tracks.ids, step.tracks.status, strict=True) if own == Status.LOST}
+        lost |= {
+            name for name, status in zip(step.tracks.ids, step.tracks.status, strict=True) if status == Status.LOST
+        }
     assert len(lost) > 100
 
 
@@ -111,12 +122,12 @@ def test_the_assignment_is_optimal_where_the_nearest_pair_is_wrong():
 
 
 def test_thousands_of_detections_take_bounded_memory_and_starve_no_target():
-    scans = [replace(own, positions=own.positions[::-1] * [1, 1, 0]) for own in detections(12, 3000)]
+    scans = [replace(given, positions=given.positions[::-1] * [1, 1, 0]) for given in detections(12, 3000)]
     for scan in scans:
         scan.positions[:-3] = scan.positions[:-3] * 5 + [500, 0, 0]
     run(scans[:2])
     tracemalloc.start()
-    run(scans[:3], axes="xy", method="kalman")  # whose own memory is small
+    run(scans[:3], axes="xy", method="kalman")  # whose given memory is small
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 60e6
@@ -140,7 +151,7 @@ def test_a_frozen_or_zeroed_scan_makes_no_obstacle_at_rest(rule, clutter):
     scans = detections(clutter=clutter)
     stuck = replace(scans[29], positions=scans[29].positions * (rule == "frozen_position"))
     result = run(
-        [*scans[:30], *(replace(stuck, stamp_ns=own.stamp_ns, received_ns=own.stamp_ns) for own in scans[30:])]
+        [*scans[:30], *(replace(stuck, stamp_ns=given.stamp_ns, received_ns=given.stamp_ns) for given in scans[30:])]
     )
     assert rule in result.warnings
     assert all(np.linalg.norm(trusted(step).velocity, axis=1).min(initial=9) > 5 for step in result.steps)
@@ -151,19 +162,19 @@ def test_one_frozen_detection_is_no_obstacle_even_between_dropouts():
     scans = detections(period=SECOND // 10, count=60)
     for scan in scans[30:]:
         scan.positions[0] = scans[29].positions[0]
-    result = run([without(own, 0) if k % 7 == 5 else own for k, own in enumerate(scans)])
+    result = run([without(given, 0) if k % 7 == 5 else given for k, given in enumerate(scans)])
     assert all(np.linalg.norm(trusted(step).velocity, axis=1).min(initial=9) > 5 for step in result.steps)
     assert len(trusted(result.steps[-1]).ids) == 2
 
 
 def test_a_world_that_stands_exactly_still_is_believed():
-    result = run([replace(own, positions=PLACES) for own in detections(20)])
+    result = run([replace(given, positions=PLACES) for given in detections(20)])
     assert set(result.steps[-1].rows.status) == {Status.TRACKING}
 
 
 def test_held_scans_keep_their_ids_and_count_once():
     scans = detections(160, period=SECOND // 50)
-    result = run([replace(own, positions=scans[k // 5 * 5].positions) for k, own in enumerate(scans)])
+    result = run([replace(given, positions=scans[k // 5 * 5].positions) for k, given in enumerate(scans)])
     assert_followed(result.steps[60:-4], tolerance=1)
     assert result.counts["held_position"]
 
@@ -171,13 +182,13 @@ def test_held_scans_keep_their_ids_and_count_once():
 def test_bursts_are_timed_by_the_sensors_own_rate():
     scans = detections(200, clutter=5)
     arrivals = [START + (k // 4 * 4 + 3) * PERIOD + k % 4 * SECOND // 1000 for k in range(200)]
-    result = run([replace(own, stamp_ns=at, received_ns=at) for own, at in zip(scans, arrivals, strict=True)])
+    result = run([replace(given, stamp_ns=at, received_ns=at) for given, at in zip(scans, arrivals, strict=True)])
     assert_followed(result.steps[100:])
     assert result.counts["arrival_stamps"]
 
 
-def test_a_step_of_the_clock_and_a_twin_change_no_id():
-    scans = [replace(own, stamp_ns=own.stamp_ns + 37 * SECOND * (k >= 40)) for k, own in enumerate(detections())]
+def test_a_step_of_the_clock_and_a_duplicate_change_no_id():
+    scans = [replace(given, stamp_ns=given.stamp_ns + 37 * SECOND * (k >= 40)) for k, given in enumerate(detections())]
     result = run([*scans[:20], *scans[19:]])
     assert_followed(result.steps)
     assert (result.counts["clock_step"], result.counts["twin_stamp"]) == (1, 3)
@@ -185,16 +196,16 @@ def test_a_step_of_the_clock_and_a_twin_change_no_id():
 
 def test_targets_with_their_own_headers_are_associated_within_their_frames():
     headers = {"stamp_ns": None, "has_ids": True, "ids": [""] * 3, "target_frames": ["a", "a", "b"]}
-    scans = [replace(own, target_stamps_ns=own.stamp_ns + np.arange(3) * 1000, **headers) for own in detections()]
+    scans = [replace(given, target_stamps_ns=given.stamp_ns + np.arange(3) * 1000, **headers) for given in detections()]
     assert_followed(run(scans, associate=True).steps)
     assert "set associate to true" in run(scans).warnings
 
 
 def write_table(path, scans):
     rows = [
-        f"{own.stamp_ns / SECOND},{x},{y},{0.9 if row < 3 else 0.1}\n"
-        for own in scans
-        for row, (x, y, _) in enumerate(own.positions.tolist())
+        f"{given.stamp_ns / SECOND},{x},{y},{0.9 if row < 3 else 0.1}\n"
+        for given in scans
+        for row, (x, y, _) in enumerate(given.positions.tolist())
     ]
     path.write_text("t,x,y,score\n" + "".join(rows))
     return path

@@ -36,7 +36,7 @@ def drive(turn_rate=TURN_RATE, parked=PARKED, seconds=8, odometry_latency=0.0):
         position, yaw = host(k / 20, turn_rate)
         seen = rotation(-yaw - 0.3) @ (parked - position - rotation(yaw) @ [2.0, 0.5]) + rng.normal(0, 0.05, 2)
         stamp = START + k * PERIOD
-        items.append(Scan(stamp, stamp, ["car"], np.array([[*seen, 0.0]]), frame_id="sensor", orientation=(0, 0, 0, 1)))
+        items.append(Scan(stamp, stamp, ["car"], np.array([[*seen, 0.0]]), frame_id="sensor"))
     return sorted(items, key=lambda item: item.received_ns)
 
 
@@ -52,13 +52,13 @@ def test_with_odometry_it_stands_still(latency):
     assert result.steps[-1].frame_id == "odom"
     assert "ego_missing" not in result.counts
     yaw = TURN_RATE * 159 / 20 + 0.3
-    assert abs(np.dot(result.steps[-1].scan.orientation, [0, 0, np.sin(yaw / 2), np.cos(yaw / 2)])) == pytest.approx(1)
+    assert result.steps[-1].measurements.sensor_pose.yaw == pytest.approx(yaw - 2 * np.pi, abs=1e-3)
 
 
 def test_time_to_collision_is_relative_to_the_host_in_either_mode():
     items = drive(turn_rate=0.0, parked=np.array([30.0, 0.5]), seconds=4)
     for settings in (EGO, {}):
-        contact = run(items, **settings).steps[-1].collisions().time_to_collision[0]
+        contact = run(items, **settings).steps[-1].assessment.collisions.time_to_collision[0]
         assert contact == pytest.approx((30 - 2 - 2) / HOST_SPEED - 79 / 20, abs=0.1)
 
 
@@ -69,7 +69,7 @@ def test_targets_already_in_the_fixed_frame_stay_where_they_are():
     ]
     step = run(items, **EGO).steps[-1]
     np.testing.assert_allclose(step.tracks.position[0], [30, 0.5, 0], atol=1e-6)
-    assert step.collisions().time_to_collision[0] == pytest.approx(1.25, abs=0.05)
+    assert step.assessment.collisions.time_to_collision[0] == pytest.approx(1.25, abs=0.05)
 
 
 def test_a_hole_in_the_odometry_is_reported_and_coasted_through():

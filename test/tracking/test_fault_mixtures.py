@@ -17,50 +17,50 @@ COUNT = 50
 def pair(seed):
     """The closing car, and a second target for the faults to fall on."""
     return [
-        replace(own, ids=["car", "victim"], positions=np.vstack([own.positions, own.positions / 2]))
-        for own in closing(COUNT, seed)
+        replace(scan, ids=["car", "victim"], positions=np.vstack([scan.positions, scan.positions / 2]))
+        for scan in closing(COUNT, seed)
     ]
 
 
 def edit_victim(scans, change):
-    for own in scans:
-        if len(own.ids) > 1:
-            own.positions = own.positions.copy()
-            own.positions[1, 0] = change(own.positions[1, 0])
+    for scan in scans:
+        if len(scan.ids) > 1:
+            scan.positions = scan.positions.copy()
+            scan.positions[1, 0] = change(scan.positions[1, 0])
 
 
 def spoil(scans, k, fault, size):
-    own = scans[k]
+    scan = scans[k]
     if fault == "not a number":
-        edit_victim([own], lambda _: np.nan if size > 0 else np.inf)
-    elif fault == "wild":
-        edit_victim([own], lambda x: x + np.sign(size) * 10 ** abs(size))
+        edit_victim([scan], lambda _: np.nan if size > 0 else np.inf)
+    elif fault == "outlier":
+        edit_victim([scan], lambda x: x + np.sign(size) * 10 ** abs(size))
     elif fault == "jump":
         edit_victim(scans[k:], lambda x: x + 3 * size)
     elif fault == "unseen":
         for later in scans[k : k + 3 * abs(int(size)) + 1]:
             later.ids, later.positions, later.variances = later.ids[:1], later.positions[:1], None
     elif fault == "bad id":
-        own.ids = ["car", ""][: len(own.ids)]
+        scan.ids = ["car", ""][: len(scan.ids)]
     elif fault == "variance":
-        own.variances = np.array([[np.nan] * 3, [10 ** (3 * size), -1.0, 0.0]])[: len(own.ids)]
-    elif fault == "twin":
-        scans.insert(k, replace(own, stamp_ns=own.stamp_ns and own.stamp_ns + int(size * 1e5)))
+        scan.variances = np.array([[np.nan] * 3, [10 ** (3 * size), -1.0, 0.0]])[: len(scan.ids)]
+    elif fault == "duplicate":
+        scans.insert(k, replace(scan, stamp_ns=scan.stamp_ns and scan.stamp_ns + int(size * 1e5)))
     elif fault == "stray stamp":
-        own.stamp_ns = own.received_ns + int(size * SECOND)
+        scan.stamp_ns = scan.received_ns + int(size * SECOND)
     elif fault == "clock step":
         for later in scans[k:]:
             later.stamp_ns = later.stamp_ns and later.stamp_ns + int(size * SECOND)
     elif fault == "no stamp":
-        own.stamp_ns = None
+        scan.stamp_ns = None
     elif fault == "gap":
         del scans[k : min(k + 3 * abs(int(size)), len(scans) - 1)]
     else:
-        own.frame_id = fault
+        scan.frame_id = fault
 
 
-TARGET_FAULTS = ["not a number", "wild", "jump", "unseen", "bad id", "variance"]
-STREAM_FAULTS = ["twin", "stray stamp", "clock step", "no stamp", "gap", "another frame"]
+TARGET_FAULTS = ["not a number", "outlier", "jump", "unseen", "bad id", "variance"]
+STREAM_FAULTS = ["duplicate", "stray stamp", "clock step", "no stamp", "gap", "another frame"]
 
 
 def mixtures(kinds):
@@ -79,16 +79,18 @@ def spoiled(seed, faults):
 @given(seed=st.integers(0, 99), faults=mixtures(TARGET_FAULTS + STREAM_FAULTS))
 def test_whatever_comes_the_output_is_sound_and_recovers(method, seed, faults):
     scans = spoiled(seed, faults)
-    calm = closing(stamps=600 * SECOND + np.arange(30) * SECOND // 20, start_x=10_200.0)  # past the habits' memory
+    calm = closing(
+        stamps=600 * SECOND + np.arange(30) * SECOND // 20, start_x=10_200.0
+    )  # past the noise prior's memory
     result = run(scans + calm, method=method)
     assert len(result.steps) == len(scans) + len(calm)
     for step in result.steps:
-        assert step.rows.ids == step.scan.ids
+        assert step.rows.ids == step.measurements.scan.ids
         assert_sound(step.rows)
         if step.tracks is not None:
             assert_sound(step.tracks)
             assert len(set(step.tracks.ids)) == len(step.tracks.ids)
-            assert np.isfinite(list(vars(step.collisions()).values())).all()
+            assert np.isfinite(list(vars(step.assessment.collisions).values())).all()
     assert result.steps[-1].tracks.ids == ["car"]
     assert result.status[-1] != Status.LOST
     np.testing.assert_allclose(result.mean[-1], run(calm, method=method).mean[-1], rtol=1e-6, atol=1e-6)

@@ -25,8 +25,8 @@ from support.drives import (
 from support.streams import SECOND, assert_sound, closing, run
 
 from numdiff_ros import Status
+from numdiff_ros.collision.approach import NO_COLLISION
 from numdiff_ros.faults import Faults
-from numdiff_ros.geometry.collision import NO_COLLISION
 from numdiff_ros.sensing.samples import Scan, Transforms
 from numdiff_ros.settings import Settings
 from numdiff_ros.tracking.stream import Stream
@@ -65,11 +65,13 @@ def test_with_no_link_map_is_not_taken_for_a_sensor(settings):
     last = result.steps[-1]
     assert (last.tracks.ids, last.tracks.status[0], last.is_blind) == (["truck"], Status.INITIALIZING, True)
     assert last.tracks.axis_covariance[0, 0, 1, 1] >= 1e6
-    assert last.collisions().time_to_collision[0] == NO_COLLISION
+    assert last.assessment.collisions.time_to_collision[0] == NO_COLLISION
 
 
 def test_a_link_that_stops_leaves_the_track_coasting_and_then_blind():
-    items = [own for own in drive("radar", by_radar) if not (isinstance(own, Transforms) and own.received_ns > ns(2))]
+    items = [
+        item for item in drive("radar", by_radar) if not (isinstance(item, Transforms) and item.received_ns > ns(2))
+    ]
     result = run(items, **FIXED)
     assert set(result.status[20:28]) == {Status.COASTING}
     assert [result.steps[k].is_blind for k in (25, 32)] == [False, True]
@@ -101,7 +103,7 @@ def test_a_jump_in_map_to_odom_is_not_motion(frame, follows, settings, size, yaw
         place = (place - localiser(4)[0]) * np.exp(-1j * localiser(4)[1])
     np.testing.assert_allclose(result.mean[-1, :2, 0], [place.real, place.imag], atol=0.1)
     if follows:
-        contacts = [step.collisions().time_to_collision[0] for step in result.steps[22:]]
+        contacts = [step.assessment.collisions.time_to_collision[0] for step in result.steps[22:]]
         np.testing.assert_allclose(contacts, LEFT - 0.2 + SLOW[-1] - SLOW[22:], rtol=0.1)
 
 
@@ -110,7 +112,7 @@ def test_frequent_corrections_are_followed_before_and_after_a_gap():
         return 500 + 200j + 0.4j * np.floor(t / 0.3), 1.0
 
     items = drive("map", lambda t: in_map(t, localiser), localiser)
-    items = [own for own in items if not (isinstance(own, Scan) and ns(0.8) < own.stamp_ns < ns(2))]
+    items = [item for item in items if not (isinstance(item, Scan) and ns(0.8) < item.stamp_ns < ns(2))]
     assert np.abs(run(items, fixed_frame="map").mean[-8:, :, 1]).max() < 0.4
 
 
@@ -128,9 +130,11 @@ def test_a_box_turns_with_its_frame_and_meets_the_footprint(settings):
     c, s = np.cos(MOUNT_YAW), np.sin(MOUNT_YAW)
     box = np.array([[[0, 0, 0], [6 * c, -6 * s, 0], [1.25 * s, 1.25 * c, 0], [0, 0, 1.5]]])
     items = drive("radar", by_radar, box=box)
-    items[-1:] = [replace(own, boxes=0 * box) if isinstance(own, Scan) else own for own in items[-1:]]
+    items[-1:] = [replace(item, boxes=0 * box) if isinstance(item, Scan) else item for item in items[-1:]]
     result = run(items, **FOOTPRINT, **settings)
-    assert result.steps[-1].collisions().time_to_collision[0] == pytest.approx(LEFT - (6 + 3.7) / SPEED, abs=0.03)
+    assert result.steps[-1].assessment.collisions.time_to_collision[0] == pytest.approx(
+        LEFT - (6 + 3.7) / SPEED, abs=0.03
+    )
     assert not result.warnings
 
 
@@ -146,14 +150,14 @@ def test_the_host_is_never_taken_for_the_origin_of_a_fixed_frame_in_silence():
 
 
 def test_dropping_the_depth_of_an_optical_frame_is_warned_of():
-    scans = [replace(own, frame_id="camera_color_optical_frame") for own in closing(10)]
+    scans = [replace(item, frame_id="camera_color_optical_frame") for item in closing(10)]
     assert "optical" in run(scans, axes="xy").warnings
     assert not run(scans, axes="xz").warnings
 
 
 def test_ids_that_change_in_every_message_are_named():
-    assert "fleeting_ids" in run([replace(own, ids=[str(k)]) for k, own in enumerate(closing(45))]).counts
-    assert "fleeting_ids" not in run([replace(own, ids=[str(k // 6)]) for k, own in enumerate(closing(45))]).counts
+    assert "fleeting_ids" in run([replace(item, ids=[str(k)]) for k, item in enumerate(closing(45))]).counts
+    assert "fleeting_ids" not in run([replace(item, ids=[str(k // 6)]) for k, item in enumerate(closing(45))]).counts
 
 
 def test_the_frames_in_use_are_told_once():
@@ -161,7 +165,7 @@ def test_the_frames_in_use_are_told_once():
     stream = Stream(Settings(), Faults(), inform=told.append)
     for scan in closing(3):
         stream.add(scan)
-        stream.next_step(scan.received_ns)
+        stream.step(scan.received_ns)
     assert len(told) == 1
     assert "'sensor'" in told[0]
 
@@ -170,7 +174,7 @@ def test_a_forecast_between_samples_keeps_the_status_and_changes_nothing():
     stream, scans = Stream(Settings({"predict_to_now": True}), Faults()), closing(30)
     for scan in scans:
         stream.add(scan)
-        step = stream.next_step(scan.received_ns)
+        step = stream.step(scan.received_ns)
         later = stream.forecast(scan.received_ns + SECOND // 50)
     assert (later.stamp_ns - step.stamp_ns, later.tracks.status[0]) == (SECOND // 50, Status.TRACKING)
     assert later.tracks.position[0, 0] - step.tracks.position[0, 0] == pytest.approx(-0.4, abs=0.02)
@@ -182,15 +186,17 @@ def test_whatever_comes_the_measures_are_finite(seed):
     rng = np.random.default_rng(seed)
     settings = [FIXED, EGO, {"fixed_frame": "map", "axes": "xy"}, {"axes": "x"}][seed] | FOOTPRINT
     items = drive("radar", by_radar, corrected(3, 0.2), box=rng.normal(0, 2, (1, 4, 3)))
-    for own in items:
-        if isinstance(own, Scan) and rng.random() < 0.4:
-            own.positions[0, rng.integers(3)] = rng.choice([np.nan, np.inf, 1e308, 1e11, 0])
-            own.frame_id = rng.choice(["radar", "radar", "map", "", "base_link", "unheard_of"]).item()
-        elif isinstance(own, Transforms) and rng.random() < 0.02:
+    for item in items:
+        if isinstance(item, Scan) and rng.random() < 0.4:
+            item.positions[0, rng.integers(3)] = rng.choice([np.nan, np.inf, 1e308, 1e11, 0])
+            item.frame_id = rng.choice(["radar", "radar", "map", "", "base_link", "unheard_of"]).item()
+        elif isinstance(item, Transforms) and rng.random() < 0.02:
             fault = rng.choice(
                 [{"position": (np.nan, 0, 0)}, {"position": (1e9, 0, 0)}, {"parent": "radar"}, {"stamp_ns": 0}]
             )
-            own.transforms[0] = own.transforms[0]._replace(**fault)
-    for step in run([own for own in items if rng.random() > 0.05], **settings).steps:
-        assert_sound(step.outlook.tracks)
-        assert np.isfinite([*vars(step.collisions()).values(), *vars(step.chances()).values()]).all()
+            item.transforms[0] = item.transforms[0]._replace(**fault)
+    for step in run([item for item in items if rng.random() > 0.05], **settings).steps:
+        assert_sound(step.snapshot.estimates)
+        assert np.isfinite(
+            [*vars(step.assessment.collisions).values(), *vars(step.assessment.probabilities).values()]
+        ).all()

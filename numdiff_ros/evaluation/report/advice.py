@@ -47,6 +47,6 @@ def _changes(study: Study) -> Iterator[tuple[str, Any, str]]:
         yield "predict_to_now", True, f"samples arrive {sensor.latency:.2g} s after their stamps"
     if counts["too_fast"] > FREQUENT_SHARE * len(study.rows.t):
         yield "preset", "agile", f"the motion was too fast for {SETTINGS['preset'].default}"
-    velocity = study.against_hindsight[0]
+    velocity = study.against_smoothed[0]
     if velocity and (velocity.coverage < LOWEST_CONSISTENT_COVERAGE or velocity.error > LARGE_ERROR):
         yield "method", METHODS[0], f"it learns the sensor's noise, and {settings['method']} did poorly here"

@@ -10,9 +10,9 @@ import numpy as np
 from numdiff_ros.estimators.base import Array
 from numdiff_ros.evaluation.measures import SIGMAS_95
 from numdiff_ros.evaluation.report.runs import Rows
+from numdiff_ros.tracking.columns import groups
 from numdiff_ros.tracking.estimates import UNKNOWN_VARIANCE, Status
-from numdiff_ros.tracking.hindsight import Hindsight
-from numdiff_ros.tracking.ledger import groups
+from numdiff_ros.tracking.smoothed import SmoothedEstimates
 
 FEWEST_ROWS = 20  # with fewer, no statistic is given
 LAGS = np.arange(-50, 151) / 100  # s that are tried
@@ -139,7 +139,7 @@ def _lag(live: Array, read: Reader, reference_variance: float) -> float | None:
     return float(LAGS[best]) if is_distinct and 0 < best < len(LAGS) - 1 else None
 
 
-def describe_sensor(rows: Rows, smoothed: Hindsight, axes: list[int], timeout: float) -> SensorFigures:
+def describe_sensor(rows: Rows, smoothed: SmoothedEstimates, axes: list[int], timeout: float) -> SensorFigures:
     """Measure the sensor's timing from its stamps, and its noise from the residuals of the smoothed estimate."""
     measured_tracks = [track[np.isfinite(rows.measured[track][:, axes]).all(axis=1)] for track in rows.tracks.values()]
     track_times = [rows.t[track] for track in measured_tracks]
@@ -169,7 +169,9 @@ def _median_interval(track_times: list[Array]) -> float:
     return float(np.median(intervals)) if len(intervals) else np.nan
 
 
-def _describe_noise(rows: Rows, smoothed: Hindsight, measured: Array, axes: list[int]) -> tuple[Array, float, float]:
+def _describe_noise(
+    rows: Rows, smoothed: SmoothedEstimates, measured: Array, axes: list[int]
+) -> tuple[Array, float, float]:
     """Return the `noise`, `noise_range` and `correlation` of `SensorFigures`, from the rows numbered in `measured`."""
     used = measured[(smoothed.piece[measured] >= 0) & smoothed.is_fresh[measured]]
     if len(used) < FEWEST_ROWS:

@@ -104,7 +104,7 @@ def _plots(study: Study) -> Iterator[str]:
 def _errors(study: Study) -> Iterator[str]:
     """Yield the table of each method's errors against the truth, or else against the smoothed estimate."""
     has_truth = np.isfinite(study.truth.values[:, study.axes]).any()
-    reference = study.truth.values if has_truth else study.looking_back.values
+    reference = study.truth.values if has_truth else study.smoothed_reference.values
     count = min(len(method_rows.t) for method_rows in (study.rows, *study.others.values()))
     methods = {study.settings["method"]: study.rows, **study.others}
     runs = [method_rows.by_track(reference, count) for method_rows in methods.values()]

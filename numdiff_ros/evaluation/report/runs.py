@@ -10,8 +10,8 @@ import numpy as np
 
 from numdiff_ros.estimators.base import Array
 from numdiff_ros.sensing.samples import NANOSECONDS
+from numdiff_ros.tracking.columns import ColumnBuffer, Numbering, groups
 from numdiff_ros.tracking.host import Host
-from numdiff_ros.tracking.ledger import Ledger, Numbering, groups
 from numdiff_ros.tracking.step import Step
 
 QUANTITIES = (("position", "m"), ("velocity", "m/s"), ("acceleration", "m/s²"))
@@ -41,32 +41,35 @@ class Rows:
     """The rows of all steps, in their order. Its arrays are as in `TrackRun`."""
 
     def __init__(self, steps: Iterable[Step]) -> None:
-        ledger = Ledger(
-            **dict.fromkeys(("track", "frame", "stamp_ns", "estimate_ns", "received_ns", "status", "age", "yaw"), ()),
+        columns = ColumnBuffer(
+            **dict.fromkeys(("track", "frame", "status", "age", "yaw"), ()),
+            **dict.fromkeys(("stamp_ns", "sample_ns", "estimate_ns", "time_ns", "received_ns"), ()),
             **{"measured": (3,), "noise": (3,), "pose": (7,), "boxes": (4, 3), "covariance": (3, 3, 3)},
-            **dict.fromkeys(("mean", "forecast", "truth"), (3, 3)),
+            **dict.fromkeys(("mean", "motion", "truth"), (3, 3)),
         )
         self.hosts: list[Mapping[str, Host] | None] = []  # of each step
         self._names, self._frames, self._counts = Numbering(), Numbering(), list[int]()
-        for step in (step for step in steps if step.scan.ids):
-            self._add(step, ledger)
+        for step in (step for step in steps if step.rows.ids):
+            self._add(step, columns)
         count = sum(self._counts)
         self.step = np.arange(len(self._counts)).repeat(self._counts)  # (n,): those with no row are not counted
-        self.frame, self.frame_names = ledger["frame"].astype(int), list(self._frames)
-        self.status, self.age = ledger["status"].astype(np.uint8), ledger["age"]
-        self.measured, self.noise_sigma = ledger["measured"], ledger["noise"]
+        self.frame, self.frame_names = columns["frame"].astype(int), list(self._frames)
+        self.status, self.age = columns["status"].astype(np.uint8), columns["age"]
+        self.measured, self.noise_sigma = columns["measured"], columns["noise"]
         self.measured[~np.isfinite(self.measured)] = np.nan
-        self.mean, self.covariance = ledger["mean"], ledger["covariance"]
-        self.forecast = ledger["forecast"]  # the mean as the collision measures take it
-        self.boxes = ledger["boxes"] if len(ledger["boxes"]) else None
-        self.truth, self.yaw = ledger["truth"], ledger["yaw"]  # as the source gave them
-        self.sensor_pose = ledger["pose"][self.step]  # (n, 7): position and orientation
-        sampled_ns, self.stamps_ns = ledger["stamp_ns"], ledger["estimate_ns"]
-        self.latency = (ledger["received_ns"][self.step] - sampled_ns) / NANOSECONDS
-        self.t, self.estimate_t = ((own - sampled_ns[:1]) / NANOSECONDS for own in (sampled_ns, self.stamps_ns))
-        by_name = zip(self._names, groups(ledger["track"]), strict=True) if count else ()
+        self.mean, self.covariance = columns["mean"], columns["covariance"]
+        self.motion = columns["motion"]  # as in `Snapshot`, like the next
+        self.times_ns = columns["time_ns"]
+        self.sample_times_ns = columns["sample_ns"]  # of measurement
+        self.boxes = columns["boxes"] if len(columns["boxes"]) else None
+        self.truth, self.yaw = columns["truth"], columns["yaw"]  # as the source gave them
+        self.sensor_pose = columns["pose"][self.step]  # (n, 7): position and orientation
+        sampled_ns, self.stamps_ns = columns["stamp_ns"], columns["estimate_ns"]
+        self.latency = (columns["received_ns"][self.step] - sampled_ns) / NANOSECONDS
+        self.t, self.estimate_t = ((ns - sampled_ns[:1]) / NANOSECONDS for ns in (sampled_ns, self.stamps_ns))
+        by_name = zip(self._names, groups(columns["track"]), strict=True) if count else ()
         # The rows of each id, the longest first. A detection that got no track has no id.
-        self.tracks = dict(sorted(((name, rows) for name, rows in by_name if name), key=lambda own: -len(own[1])))
+        self.tracks = dict(sorted(((name, rows) for name, rows in by_name if name), key=lambda item: -len(item[1])))
         self._unwind()
 
     @property
@@ -99,28 +102,31 @@ class Rows:
         changes = np.vstack([np.nan_to_num(np.diff(self.measured[rows], axis=0)) for rows in self.tracks.values()])
         return [axis for axis in axes if changes[:, axis].any()] or axes
 
-    def _add(self, step: Step, ledger: Ledger) -> None:
-        scan, rows, outlook = step.scan, step.rows, step.outlook
-        self._counts.append(len(scan.ids))
-        self.hosts.append(outlook.hosts)
+    def _add(self, step: Step, columns: ColumnBuffer) -> None:
+        measurements, rows, assessment = step.measurements, step.rows, step.assessment
+        scan, sensor_pose = measurements.scan, measurements.sensor_pose
+        self._counts.append(len(rows.ids))
+        self.hosts.append(assessment.hosts)
         truth, yaws = getattr(scan, "truth", None) or {}, getattr(scan, "yaws", None) or {}
-        ledger.add(
-            track=self._names.of(scan.ids),
+        columns.add(
+            track=self._names.of(rows.ids),
             frame=self._frames.of(rows.frames),
-            stamp_ns=scan.stamps_ns,
+            stamp_ns=[timestamp.stamp_ns for timestamp in measurements.timestamps],
+            sample_ns=[timestamp.time_ns for timestamp in measurements.timestamps],
             estimate_ns=rows.stamps_ns,
+            time_ns=_by_row(step, assessment.times_ns, 0),
             received_ns=[scan.received_ns],
-            pose=[(*step.sensor_pose.position, *step.sensor_pose.orientation)],
+            pose=[(*sensor_pose.position, *sensor_pose.orientation)],
             status=rows.status,
             age=rows.age,
-            measured=scan.positions,
+            measured=measurements.positions,
             noise=rows.noise_sigma,
             mean=rows.axis_mean,
             covariance=rows.axis_covariance,
-            forecast=_by_row(step, outlook.mean, rows.axis_mean),
+            motion=_by_row(step, assessment.motion, np.zeros((3, 3))),
             truth=[truth.get(name, _UNKNOWN) for name in scan.ids],
             yaw=[yaws.get(name, np.nan) for name in scan.ids],
-            boxes=[] if outlook.boxes is None else _by_row(step, outlook.boxes, np.zeros((len(scan.ids), 4, 3))),
+            boxes=[] if assessment.boxes is None else _by_row(step, assessment.boxes, np.zeros((4, 3))),
         )
 
     def _unwind(self) -> None:
@@ -137,12 +143,12 @@ class Rows:
             self.estimate_t[rows] += shift
 
 
-def _by_row(step: Step, values: Array, otherwise: Array) -> Array:
-    """`values`, which are of the outlook's tracks, for each of the step's rows."""
-    if step.outlook.tracks.ids == step.rows.ids:
+def _by_row(step: Step, values: Array, otherwise: Array | int) -> Array:
+    """Return `values`, which are of the step's snapshot, for each of its rows."""
+    if step.snapshot.estimates.ids == step.rows.ids:
         return values
-    known = dict(zip(step.outlook.tracks.ids, values, strict=True))
-    return np.array([known.get(name, own) for name, own in zip(step.rows.ids, otherwise, strict=True)])
+    known = dict(zip(step.snapshot.estimates.ids, values, strict=True))
+    return np.array([known.get(name, otherwise) for name in step.rows.ids])
 
 
 def gather(steps: Iterable[Step]) -> Run:

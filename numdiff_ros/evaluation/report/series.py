@@ -59,9 +59,9 @@ def packed(study: Study) -> str:
 
 def ranked_tracks(study: Study) -> list[str]:
     """Return the track ids, first those that the verdict points to, and then the others by length."""
-    disputed_first = sorted(study.moments, key=lambda event: bool(event.live and event.hindsight))
+    disputed_first = sorted(study.brake_events, key=lambda event: bool(event.live and event.smoothed))
     braked_for = [event.track for event in disputed_first[: MOST_TRACKS // 2]]
-    worst_rows = [comparison.worst_row for comparison in (*study.against_hindsight, *study.against_truth) if comparison]
+    worst_rows = [comparison.worst_row for comparison in (*study.against_smoothed, *study.against_truth) if comparison]
     with_worst_error = [
         name
         for name, rows in study.rows.tracks.items()
@@ -120,8 +120,8 @@ def _track(study: Study, name: str, points: int) -> dict[str, Any]:
 
 def _decimals(study: Study, rows: Array) -> list[int]:
     """Return how many decimals a track's position, velocity and acceleration need, from 2 to 5."""
-    smoothed_rows = rows[study.hindsight.piece[rows] >= 0]
-    covariances = study.hindsight.covariance[smoothed_rows] if len(smoothed_rows) else study.rows.covariance[rows]
+    smoothed_rows = rows[study.smoothed.piece[rows] >= 0]
+    covariances = study.smoothed.covariance[smoothed_rows] if len(smoothed_rows) else study.rows.covariance[rows]
     variances = covariances.diagonal(axis1=2, axis2=3)[:, study.axes]
     sigmas = np.sqrt(np.median(variances, axis=0).min(axis=0))
     resolution = np.fmax(sigmas, 1e-9) / STEPS_PER_SIGMA
@@ -136,7 +136,7 @@ def _series(study: Study, rows: Array) -> Iterator[Series]:
     # Planners ignore a track that is INITIALIZING, and its first derivatives would set the plots' scales.
     mean[live.status[rows] == Status.INITIALIZING, :, 1:] = np.nan
     half_width = np.where(np.isnan(mean), np.nan, SIGMAS_95 * np.sqrt(variance))
-    states = {"live": mean, "smoothed": study.looking_back.values[rows], "truth": study.truth.values[rows]}
+    states = {"live": mean, "smoothed": study.smoothed_reference.values[rows], "truth": study.truth.values[rows]}
     yield from _axis_series(study, rows, states, half_width)
     yield from _other_method_series(study, rows)
     for label, state in states.items():
@@ -187,7 +187,7 @@ def _error_series(study: Study, rows: Array, states: dict[str, Array], half_widt
 def _collision_series(study: Study, rows: Array) -> Iterator[Series]:
     """Yield the time to collision and the collision probability, interpolated between the rows that were assessed."""
     t = study.rows.t[rows]
-    for label, assessment in zip(("live", "smoothed"), study.dangers, strict=False):
+    for label, assessment in zip(("live", "smoothed"), study.measures, strict=False):
         probability = assessment.probability[rows]
         time_to_collision = np.minimum(assessment.time_to_collision[rows], study.settings["collision.horizon"])
         known = np.isfinite(probability)

@@ -13,7 +13,7 @@ from numdiff_ros.estimators.smoother import smooth_track
 from numdiff_ros.evaluation.report.runs import QUANTITIES, Rows
 from numdiff_ros.geometry.pose import IDENTITY
 from numdiff_ros.sensing.samples import NANOSECONDS, SHORTEST_INTERVAL_NS
-from numdiff_ros.tracking.hindsight import Hindsight
+from numdiff_ros.tracking.smoothed import SmoothedEstimates
 
 # A truth is accepted if most of it is within a tolerance of the smoothed estimate. The tolerance is the sum of the
 # terms below. It is wide, since a poor sensor must not discredit a good truth; a wrong frame, unit or sign is further
@@ -35,7 +35,7 @@ class Truth:
     reject_reasons: list[str]  # a sentence for each quantity that was rejected
 
 
-def reconcile(rows: Rows, smoothed: Hindsight, axes: list[int], source: str) -> Truth:
+def reconcile(rows: Rows, smoothed: SmoothedEstimates, axes: list[int], source: str) -> Truth:
     """For each quantity, choose the frame in which the truth is nearest to the smoothed estimate, or reject it."""
     truth = Truth(np.full_like(rows.truth, np.nan), [], [])
     if np.isnan(rows.truth[:, axes]).all():
@@ -61,7 +61,7 @@ def reconcile(rows: Rows, smoothed: Hindsight, axes: list[int], source: str) -> 
     return truth
 
 
-def _mismatch(values: Array, smoothed: Hindsight, axes: list[int], order: int) -> tuple[float, float]:
+def _mismatch(values: Array, smoothed: SmoothedEstimates, axes: list[int], order: int) -> tuple[float, float]:
     """Return the RMS distance of (n, axes) values from the smoothed estimate, and their ratio to the tolerance.
 
     The ratio is that of the AGREEING_PERCENTILE. With nothing to judge by, the two are ∞ and 0.
@@ -82,7 +82,7 @@ def _mismatch(values: Array, smoothed: Hindsight, axes: list[int], order: int) -
     return float(np.sqrt(np.nansum(distances**2) / judged.sum())), float(ratio)
 
 
-def _candidates(rows: Rows, smoothed: Hindsight) -> Iterator[tuple[str, Array]]:
+def _candidates(rows: Rows, smoothed: SmoothedEstimates) -> Iterator[tuple[str, Array]]:
     """Yield each transform that the truth may need, in words and as (n, 3, 3) values, with the likeliest first."""
     if (rows.sensor_pose != IDENTITY.position + IDENTITY.orientation).any():
         yield "moved into the fixed frame by the sensor's poses", _in_fixed_frame(rows, smoothed)
@@ -100,7 +100,7 @@ def _rotated_by_yaw(truth: Array, yaw: Array) -> Array:
     return turned
 
 
-def _in_fixed_frame(rows: Rows, smoothed: Hindsight) -> Array:
+def _in_fixed_frame(rows: Rows, smoothed: SmoothedEstimates) -> Array:
     """Transform the truth p from the sensor's frame to h + R p and its derivatives, (n, 3, 3).
 
     The sensor's position h and rotation R are differentiated by the smoother.

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from numdiff_ros.collision.approach import NO_COLLISION
 from numdiff_ros.evaluation.brake_rule import BRAKE_PROBABILITY, BRAKE_TIME
 from numdiff_ros.evaluation.report.advice import LARGE_ERROR, LATENCIES, LOWEST_CONSISTENT_COVERAGE, parameter_file
-from numdiff_ros.evaluation.report.dangers import Moment
+from numdiff_ros.evaluation.report.braking import BrakeEvent
 from numdiff_ros.evaluation.report.figures import Comparison
 from numdiff_ros.evaluation.report.markup import counted, header_cells, show_button, table, tag
 from numdiff_ros.evaluation.report.runs import QUANTITIES
 from numdiff_ros.evaluation.report.study import Study
-from numdiff_ros.geometry.collision import NO_COLLISION
 from numdiff_ros.settings import AXES
 
 MOST_EVENTS = 200  # brake events that are listed
@@ -71,12 +71,12 @@ def verdict(study: Study) -> Iterator[str]:
 def _judge(study: Study) -> tuple[str, str, list[str]]:
     """Return the verdict's CSS class, its headline, and the sentences that explain it."""
     concerns = [text for check, text in _SERIOUS_FAULTS.items() if study.counts[check]]
-    velocity, acceleration = study.against_hindsight
+    velocity, acceleration = study.against_smoothed
     if velocity is None or acceleration is None:
         reason = "Too few samples belong to a settled track for a comparison with the smoothed estimate."
         return "unknown", "No verdict", [reason, *concerns]
     concerns += _coverage_concerns(study)
-    concerns += _brake_concerns(study.moments)
+    concerns += _brake_concerns(study.brake_events)
     if (study.against_truth[0] or velocity).error > LARGE_ERROR:
         concerns.append(f"The live velocity is off by over {LARGE_ERROR:g} m/s in the mean.")
     summary = (
@@ -90,7 +90,7 @@ def _judge(study: Study) -> tuple[str, str, list[str]]:
 
 def _coverage_concerns(study: Study) -> Iterator[str]:
     """Yield a sentence for each quantity whose 95 % interval holds the best reference too rarely."""
-    for (quantity, _), smoothed, true in zip(QUANTITIES[1:], study.against_hindsight, study.against_truth, strict=True):
+    for (quantity, _), smoothed, true in zip(QUANTITIES[1:], study.against_smoothed, study.against_truth, strict=True):
         comparison = true or smoothed
         if comparison and comparison.coverage < LOWEST_CONSISTENT_COVERAGE:
             reference = "the truth" if true else "the smoothed estimate"
@@ -100,9 +100,9 @@ def _coverage_concerns(study: Study) -> Iterator[str]:
             )
 
 
-def _brake_concerns(events: list[Moment]) -> Iterator[str]:
+def _brake_concerns(events: list[BrakeEvent]) -> Iterator[str]:
     """Yield a sentence each for the false, the missed and the late brakes, if there are any."""
-    false_brakes = [event for event in events if not event.hindsight]
+    false_brakes = [event for event in events if not event.smoothed]
     missed_brakes = [event for event in events if not event.live]
     late_brakes = [event for event in events if (delay := _brake_delay(event)) is not None and delay > LATE_BRAKE]
     if false_brakes:
@@ -113,10 +113,10 @@ def _brake_concerns(events: list[Moment]) -> Iterator[str]:
         yield f"{counted(len(late_brakes), 'brake')} over {LATE_BRAKE:g} s late."
 
 
-def _brake_delay(event: Moment) -> float | None:
+def _brake_delay(event: BrakeEvent) -> float | None:
     """Return how many seconds the live brake came after that on the smoothed estimate, or None if only one came."""
-    if event.live and event.hindsight:
-        return event.live[0] - event.hindsight[0]
+    if event.live and event.smoothed:
+        return event.live[0] - event.smoothed[0]
     return None
 
 
@@ -147,7 +147,7 @@ def _sensor(study: Study) -> Iterator[str]:
 def _accuracy(study: Study) -> Iterator[str]:
     """Yield the table of the live estimate's errors against the smoothed estimate and the truth."""
     rows = []
-    for (quantity, unit), *both in zip(QUANTITIES[1:], study.against_hindsight, study.against_truth, strict=True):
+    for (quantity, unit), *both in zip(QUANTITIES[1:], study.against_smoothed, study.against_truth, strict=True):
         for reference, comparison in zip(("the smoothed estimate", "the truth"), both, strict=True):
             if comparison:
                 rows.append(_comparison_cells(study, f"{quantity} against {reference}", comparison, unit))
@@ -184,7 +184,7 @@ def _braking(study: Study) -> Iterator[str]:
             "p", "The positions are in a fixed frame and the host's position is not known, so braking is not judged."
         )
         return
-    count = len([event for event in study.moments if event.live])
+    count = len([event for event in study.brake_events if event.live])
     zone = "footprint" if study.settings["collision.footprint"] else f"{study.settings['collision.radius']:g} m radius"
     outcome = f"have braked {counted(count, 'time')}" if count else "never have braked"
     yield tag(
@@ -196,13 +196,13 @@ def _braking(study: Study) -> Iterator[str]:
         yield tag(
             "p", "The host is taken to be at the origin of the positions' frame. If it is not, ignore this.", "note"
         )
-    if study.moments:
-        yield _event_table(study.moments)
+    if study.brake_events:
+        yield _event_table(study.brake_events)
 
 
-def _event_table(events: list[Moment]) -> str:
+def _event_table(events: list[BrakeEvent]) -> str:
     """Return the table of brake events. If there are too many, the false and the missed ones are kept first."""
-    disputed_first = sorted(events, key=lambda event: bool(event.live and event.hindsight))
+    disputed_first = sorted(events, key=lambda event: bool(event.live and event.smoothed))
     listed = sorted(disputed_first[:MOST_EVENTS], key=lambda event: event.start)
     titles = ("when", "track", "by the smoothed estimate", "least time to collision: live", "smoothed")
     listing = table([header_cells(titles)], map(_event_cells, listed))
@@ -215,7 +215,7 @@ def _event_table(events: list[Moment]) -> str:
     return f"<details>{tag('summary', summary)}{listing}</details>"
 
 
-def _event_cells(event: Moment) -> list[str]:
+def _event_cells(event: BrakeEvent) -> list[str]:
     """Return the cells of one row of the table of brake events."""
     delay = _brake_delay(event)
     if delay is None:
@@ -224,7 +224,7 @@ def _event_cells(event: Moment) -> list[str]:
         judgement = "right, and on time"
     else:
         judgement = f"right, and {abs(delay):.2f} s {'late' if delay > 0 else 'early'}"
-    start, end = event.live or event.hindsight or (0, 0)
+    start, end = event.live or event.smoothed or (0, 0)
     button = show_button(f"{start:.2f} to {end:.2f} s", event.track, start - PLOT_MARGIN, end + PLOT_MARGIN)
     return [
         f"<td>{button}</td>",

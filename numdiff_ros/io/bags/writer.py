@@ -17,7 +17,7 @@ from numdiff_ros.io.bags.types import blank_message, known_types
 from numdiff_ros.io.messages.outputs import OutputBuilder, output_types
 from numdiff_ros.io.messages.replay import ODOMETRY, TRUTH_TYPE, ReplayBuilder, plain_type
 from numdiff_ros.io.recording import HOST_TOPIC, TRUTH_SUFFIX, HostOdometry, RecordedScan, Recording
-from numdiff_ros.tracking.step import OnceAStamp, Step
+from numdiff_ros.tracking.step import Step, UniqueStamps
 
 STORAGES = {"mcap": (StoragePlugin.MCAP, MCAP), "sqlite3": (StoragePlugin.SQLITE3, SQLITE)}
 METADATA_VERSION: Final = 8  # 9 gives the QoS profiles a form that is new in Jazzy
@@ -56,14 +56,17 @@ def create_bag(path: Path, storage: str) -> Iterator[BagWriter]:
 
 def write_estimates(bag: BagWriter, steps: Iterable[Step], recording: Recording, suffixes: Sequence[str]) -> int:
     """Write what the node would have published on these topics, as received. Returns the number of samples."""
-    builder, once = OutputBuilder(blank_message, recording.type_name), OnceAStamp()
+    builder = OutputBuilder(blank_message, recording.type_name)
+    stamps = UniqueStamps()
     types = output_types(recording.many, recording.type_name)
     count = 0
     for step in steps:
-        count += len(step.scan.ids)
-        for suffix in suffixes if once.admit(step) else ():
-            if (message := builder.build(suffix, step)) is not None:
-                bag.write(f"{recording.topic}/{suffix}", types[suffix], step.scan.received_ns, message)
+        count += len(step.rows.ids)
+        if (admitted := stamps.admit(step)) is None:
+            continue
+        for suffix in suffixes:
+            if (message := builder.build(suffix, admitted)) is not None:
+                bag.write(f"{recording.topic}/{suffix}", types[suffix], step.measurements.scan.received_ns, message)
     return count
 
 

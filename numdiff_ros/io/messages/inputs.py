@@ -23,13 +23,12 @@ from numdiff_ros.sensing.samples import (
     Transform,
     Transforms,
     Vector,
-    is_rotation,
     row_ids,
 )
 
 TF_TYPE, MARKERS = "tf2_msgs/msg/TFMessage", "visualization_msgs/msg/MarkerArray"
 POSE_ARRAY = "geometry_msgs/msg/PoseArray"
-TRACKED_OBJECTS, DETECTED_OBJECTS = (f"autoware_perception_msgs/msg/{own}Objects" for own in ("Tracked", "Detected"))
+TRACKED_OBJECTS, DETECTED_OBJECTS = (f"autoware_perception_msgs/msg/{kind}Objects" for kind in ("Tracked", "Detected"))
 DERIVED_OBJECTS, RADAR_TRACKS = "derived_object_msgs/msg/ObjectArray", "radar_msgs/msg/RadarTracks"
 TF_TOPIC, STATIC_TF_TOPIC = "/tf", "/tf_static"
 # Where the variances of x, y and z lie in a flat covariance, by its length: 6×6, 3×3, or an upper triangle.
@@ -75,7 +74,7 @@ def _detected_covariance(target: Any) -> Any:
 
 def _best_score(detection: Any) -> float:
     # Before version 4 of vision_msgs, a result was its own hypothesis.
-    return max((getattr(own, "hypothesis", own).score for own in detection.results), default=math.nan)
+    return max((getattr(result, "hypothesis", result).score for result in detection.results), default=math.nan)
 
 
 def _marker_name(marker: Any) -> str:
@@ -175,7 +174,8 @@ def read_scan(
     positions = np.array(list(map(kind.position, targets)), float).reshape(-1, 3)
     ids = row_ids(len(targets)) if kind.name is None else list(map(kind.name, targets))
     scan = Scan(None, received_ns, ids, positions, _variances(kind, targets))
-    scan.has_ids, scan.is_lone = kind.name is not None, kind.targets is None
+    scan.has_ids = kind.name is not None
+    scan.is_lone = not kind.many
     if kind.objects_type:
         scan.entries = list(targets)
     if with_scores and kind.score is not None:
@@ -191,8 +191,7 @@ def read_scan(
     if with_boxes and kind.box is not None:
         scan.boxes = np.array(list(map(kind.box, targets))).reshape(-1, 4, 3)
     if kind.orientation is not None:
-        orientation = xyzw(kind.orientation(message))
-        scan.orientation = orientation if is_rotation(orientation) else None
+        scan.orientations = np.array([xyzw(kind.orientation(message))], float)
         scan.child_frame_id = getattr(message, "child_frame_id", "")
     return scan
 
@@ -208,13 +207,13 @@ def read_transforms(message: Any, received_ns: int, is_static: bool) -> Transfor
     """The links in a TFMessage."""
     transforms = [
         Transform(
-            stamp_ns(own.header),
-            _frame(own.header),
-            own.child_frame_id.lstrip("/"),
-            xyz(own.transform.translation),
-            xyzw(own.transform.rotation),
+            stamp_ns(link.header),
+            _frame(link.header),
+            link.child_frame_id.lstrip("/"),
+            xyz(link.transform.translation),
+            xyzw(link.transform.rotation),
         )
-        for own in message.transforms
+        for link in message.transforms
     ]
     return Transforms(received_ns, transforms, is_static)
 

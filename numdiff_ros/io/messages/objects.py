@@ -13,8 +13,8 @@ from numdiff_ros.geometry.pose import IDENTITY, Pose, normalised
 from numdiff_ros.io.messages.fields import NewMessage, set_header, set_xyz
 from numdiff_ros.io.messages.inputs import DERIVED_OBJECTS, INPUT_TYPES, RADAR_TRACKS, TRACKED_OBJECTS
 from numdiff_ros.io.messages.shapes import xyz, xyzw
+from numdiff_ros.sensing.measurements import LOW_SCORE, UNPLACED
 from numdiff_ros.sensing.samples import is_rotation
-from numdiff_ros.sensing.screening import has_own_id, lack_position
 from numdiff_ros.settings import AXES
 from numdiff_ros.tracking.estimates import UNKNOWN_VARIANCE, Estimates, Status
 from numdiff_ros.tracking.step import Step
@@ -37,7 +37,8 @@ class _Target:
 
 def build_objects(new: NewMessage, input_type: str, tracks: Estimates, step: Step) -> Any | None:
     """The message for `<input>/objects`. None while targets cannot be seen or placed, lest the road read as clear."""
-    if step.is_blind or (step.sources is None and step.scan.lacks_ego_pose):
+    are_detections = step.measurements.are_detections
+    if not are_detections and UNPLACED in step.measurements.rejected.values():
         return None
     kind = INPUT_TYPES[input_type]
     field, part_type, fill = _LAYOUTS[kind.objects_type]
@@ -45,11 +46,11 @@ def build_objects(new: NewMessage, input_type: str, tracks: Estimates, step: Ste
     set_header(message.header, step.stamp_ns, step.frame_id)
     estimated = np.array([axis in step.settings["axes"] for axis in AXES])
     variances = np.minimum(tracks.axis_covariance.diagonal(axis1=2, axis2=3), UNKNOWN_VARIANCE)
-    for row, entry, frame in _listed(tracks, step, estimated):
+    for row, entry, frame in _listed(tracks, step):
         target = _Target(entry, frame, None, False, np.zeros((3, 3)), np.full((3, 3), UNKNOWN_VARIANCE))
         target.mean[0] = frame.apply(tuple(np.nan_to_num(kind.position(entry), posinf=0, neginf=0)))
         if row is not None:
-            target.number = None if step.sources is None else int(tracks.ids[row])
+            target.number = int(tracks.ids[row]) if are_detections else None
             target.is_settled = tracks.status[row] != Status.INITIALIZING
             target.mean[:, estimated], target.variance = tracks.axis_mean[row, estimated].T, variances[row].T
         parts.append(new(part_type))
@@ -57,23 +58,24 @@ def build_objects(new: NewMessage, input_type: str, tracks: Estimates, step: Ste
         if kind.objects_type == DERIVED_OBJECTS:
             parts[-1].header = message.header
     setattr(message, field, parts)
-    return message
+    return None if step.is_blind and not parts else message
 
 
-def _listed(tracks: Estimates, step: Step, estimated: Array) -> Iterator[tuple[int | None, Any, Pose]]:
-    """The row of `tracks`, the entry and its frame: for all that a tracker lists, or else for our confirmed tracks."""
+def _listed(tracks: Estimates, step: Step) -> Iterator[tuple[int | None, Any, Pose]]:
+    """Yield the row of `tracks`, the entry and its frame: for all that a tracker lists, or for our confirmed tracks."""
     rows = {name: row for row, name in enumerate(tracks.ids) if tracks.status[row] != Status.LOST}
-    if step.sources is not None:
-        yield from ((row, *step.sources[name]) for name, row in rows.items() if name in step.sources)
+    measurements = step.measurements
+    if measurements.are_detections:
+        for row in rows.values():
+            if step.snapshot.is_confirmed[row] and (seen := step.snapshot.appearances[row]) is not None:
+                yield row, seen.entry, step.placed.continuous_pose @ seen.sensor_pose
         return
-    scan, missing = step.scan, lack_position(step.scan.positions, estimated)
-    for index, (name, is_named, entry) in enumerate(
-        zip(scan.ids, has_own_id(scan.ids), scan.entries or (), strict=True)
-    ):
-        row = rows.get(name) if is_named else None
-        is_low = scan.scores is not None and scan.scores[index] < step.settings["min_score"]
-        if not is_low and (row is not None or index not in missing):
-            yield row, entry, step.sensor_pose
+    for index, (name, entry) in enumerate(zip(measurements.ids, measurements.scan.entries or (), strict=True)):
+        reason = measurements.rejected.get(index)
+        track_row = None if reason == "bad_id" else rows.get(name)
+        is_current = reason == "bad_id" if step.is_blind else reason != "missing_position"
+        if reason != LOW_SCORE and (track_row is not None or is_current):
+            yield track_row, entry, measurements.sensor_pose
 
 
 def _fill_autoware(_: NewMessage, part: Any, target: _Target) -> None:
@@ -84,15 +86,17 @@ def _fill_autoware(_: NewMessage, part: Any, target: _Target) -> None:
     _set_uuid(part.object_id, target, "object_id")
 
     pose = kinematics.pose_with_covariance
-    back, turn = _set_pose(pose.pose, given.pose_with_covariance.pose, target).rotation.T, target.frame.rotation
+    back = _set_pose(pose.pose, given.pose_with_covariance.pose, target).rotation.T
+    turn = target.frame.rotation
     angular = turn @ _angular_block(given.pose_with_covariance) @ turn.T
     has_covariance = getattr(given, "has_position_covariance", True)
     pose.covariance = _six_by_six(np.diag(target.variance[0]), angular if has_covariance else _UNKNOWN)
     for order, name, inner in ((1, "twist_with_covariance", "twist"), (2, "acceleration_with_covariance", "accel")):
-        holder, own, angular = getattr(kinematics, name), getattr(given, name, None), _UNKNOWN
-        if own is not None and getattr(given, "has_twist", True):
-            getattr(holder, inner).angular = getattr(own, inner).angular
-            angular = _angular_block(own) if getattr(given, "has_twist_covariance", True) else _UNKNOWN
+        holder, source = getattr(kinematics, name), getattr(given, name, None)
+        angular = _UNKNOWN
+        if source is not None and getattr(given, "has_twist", True):
+            getattr(holder, inner).angular = getattr(source, inner).angular
+            angular = _angular_block(source) if getattr(given, "has_twist_covariance", True) else _UNKNOWN
         set_xyz(getattr(holder, inner).linear, (back @ target.mean[order]).tolist())
         holder.covariance = _six_by_six(_turned(target.variance[order], back), angular)
 
@@ -111,8 +115,8 @@ def _fill_derived(new: NewMessage, part: Any, target: _Target) -> None:
             set_xyz(getattr(part, name).angular, (target.frame.rotation @ xyz(getattr(entry, name).angular)).tolist())
     corners = entry.polygon.points if hasattr(entry, "polygon") else []
     part.polygon.points = [new("geometry_msgs/msg/Point32") for _ in corners]
-    for corner, own in zip(part.polygon.points, corners, strict=True):
-        set_xyz(corner, target.frame.apply(xyz(own)))
+    for corner, given in zip(part.polygon.points, corners, strict=True):
+        set_xyz(corner, target.frame.apply(xyz(given)))
 
 
 def _fill_radar(_: NewMessage, part: Any, target: _Target) -> None:

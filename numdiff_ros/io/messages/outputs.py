@@ -13,6 +13,7 @@ from numdiff_ros.io.messages.inputs import INPUT_TYPES
 from numdiff_ros.io.messages.markers import build_markers
 from numdiff_ros.io.messages.objects import build_objects
 from numdiff_ros.io.messages.track_arrays import serialise_collisions, serialise_tracks
+from numdiff_ros.sensing.samples import is_rotation
 from numdiff_ros.tracking.estimates import UNKNOWN_VARIANCE, Estimates, Status
 from numdiff_ros.tracking.step import Step
 
@@ -34,7 +35,7 @@ _UNKNOWN_6X6 = UNKNOWN_VARIANCE * np.eye(6)
 def output_types(many: bool, input_type: str = "") -> dict[str, str]:
     """The topics under an input of one target or of many, with their types."""
     types = OUTPUT_TYPES | {"objects": INPUT_TYPES[input_type].objects_type if input_type else ""}
-    return {suffix: own for suffix, own in types.items() if own and not (many and suffix in _OF_ONE_TARGET)}
+    return {suffix: name for suffix, name in types.items() if name and not (many and suffix in _OF_ONE_TARGET)}
 
 
 class OutputBuilder:
@@ -62,22 +63,22 @@ class OutputBuilder:
         message = self._messages[suffix]
         set_header(message.header, step.stamp_ns, step.frame_id)
         if suffix == "twist":
-            _fill_rates(message.twist, message.twist.twist, tracks, step.spin, _VELOCITY)
+            _fill_rates(message.twist, message.twist.twist, tracks, step.angular, _VELOCITY)
         elif suffix == "accel":
-            _fill_rates(message.accel, message.accel.accel, tracks, step.spin, _ACCELERATION)
+            _fill_rates(message.accel, message.accel.accel, tracks, step.angular, _ACCELERATION)
         else:
             _fill_odometry(message, tracks, step)
         return message
 
 
 def _fill_rates(
-    holder: Any, rates: Any, track: Estimates, spin: Estimates | None, order: int, rotation: Array | None = None
+    holder: Any, rates: Any, track: Estimates, angular: Estimates | None, order: int, rotation: Array | None = None
 ) -> None:
     """One derivative of the only track's position and orientation, and their 6×6 covariance."""
     covariance = _UNKNOWN_6X6.copy()
     _fill_part(rates.linear, covariance[:3, :3], track, order, rotation)
-    if spin is not None and spin.ids and Status.LOST.value not in (track.status[0], spin.status[0]):
-        _fill_part(rates.angular, covariance[3:, 3:], spin, order, rotation)
+    if angular is not None and angular.ids and Status.LOST.value not in (track.status[0], angular.status[0]):
+        _fill_part(rates.angular, covariance[3:, 3:], angular, order, rotation)
     else:
         set_xyz(rates.angular, (0.0, 0.0, 0.0))
     holder.covariance = covariance.ravel()
@@ -97,11 +98,13 @@ def _fill_part(vector: Any, block: Array, track: Estimates, order: int, rotation
 
 def _fill_odometry(message: Any, track: Estimates, step: Step) -> None:
     """The pose is in the header's frame; the twist and its covariance are in the child's."""
-    pose = Pose(orientation=normalised(step.scan.orientation or IDENTITY.orientation))
-    message.child_frame_id = step.scan.child_frame_id or DEFAULT_CHILD_FRAME
+    scan, pose = step.measurements.scan, IDENTITY
+    if scan.ids and scan.orientations is not None and is_rotation(given := tuple(scan.orientations[0].tolist())):
+        pose = step.measurements.sensor_pose @ Pose(orientation=normalised(given))
+    message.child_frame_id = scan.child_frame_id or DEFAULT_CHILD_FRAME
     orientation = message.pose.pose.orientation
     orientation.x, orientation.y, orientation.z, orientation.w = pose.orientation
     covariance = _UNKNOWN_6X6.copy()
     _fill_part(message.pose.pose.position, covariance[:3, :3], track, _POSITION)
     message.pose.covariance = covariance.ravel()
-    _fill_rates(message.twist, message.twist.twist, track, step.spin, _VELOCITY, pose.rotation.T)
+    _fill_rates(message.twist, message.twist.twist, track, step.angular, _VELOCITY, pose.rotation.T)

@@ -27,17 +27,17 @@ def serialise_tracks(tracks: Estimates, step: Step) -> bytes:
     """A TrackStateArray."""
     count, stamps_ns = len(tracks.ids), tracks.stamps_ns.tolist()
     motion, covariance = tracks.axis_mean.swapaxes(1, 2).reshape(count, 9), tracks.covariance.reshape(count, 81)
-    numbers = [tracks.age[:, None], motion, covariance, tracks.noise_sigma, _columns(step.collisions())]
-    times = {own: _TIME.pack(*split_time(own)) for own in set(stamps_ns)}
+    numbers = [tracks.age[:, None], motion, covariance, tracks.noise_sigma, _columns(step.assessment.collisions)]
+    times = {stamp_ns: _TIME.pack(*split_time(stamp_ns)) for stamp_ns in set(stamps_ns)}
     labels = zip(tracks.frames, tracks.ids, tracks.status.tolist(), strict=True)
-    heads = [times[stamp_ns] + _labels(*own) for stamp_ns, own in zip(stamps_ns, labels, strict=True)]
+    heads = [times[stamp_ns] + _labels(*label) for stamp_ns, label in zip(stamps_ns, labels, strict=True)]
     return _array(_header(step), heads, np.concatenate(numbers, axis=1))
 
 
 def serialise_collisions(tracks: Estimates, step: Step) -> bytes:
     """A TrackCollisionArray."""
     heads = map(_labels, tracks.ids, tracks.status.tolist())
-    return _array(_header(step) + bytes([step.is_blind]), heads, _columns(step.chances()))
+    return _array(_header(step) + bytes([step.is_blind]), heads, _columns(step.assessment.probabilities))
 
 
 def _columns(measures: object) -> Array:
@@ -64,8 +64,8 @@ def _array(start: bytes, heads: Iterable[bytes], numbers: Array) -> bytes:
 def _labels(*fields: str | int) -> bytes:
     """Strings and uint8, from a multiple of four on."""
     data = b""
-    for own in fields:
-        data = _aligned(data, 4) + _string(own) if isinstance(own, str) else data + bytes([own])
+    for field in fields:
+        data = _aligned(data, 4) + _string(field) if isinstance(field, str) else data + bytes([field])
     return data
 
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from numdiff_ros.estimators.base import Array
 from numdiff_ros.io.recording import HOST_FRAME, HostOdometry, RecordedScan, Recording, planar_odometry
-from numdiff_ros.sensing.samples import ONLY_TARGET, is_rotation, row_ids
+from numdiff_ros.sensing.samples import ONLY_TARGET, row_ids, scan_starts
 
 MAX_SCAN_ROWS = 50_000  # A scan costs a kilobyte a row on its way to the output, so a larger one goes in parts.
 
@@ -36,8 +36,9 @@ class Table:
     def recording(self) -> Recording:
         """Rows that share a time form one scan, but for a repeated id, which starts another."""
         ids = self.ids or [ONLY_TARGET] * len(self.stamps_ns)
-        starts = _scan_starts(self.stamps_ns.tolist(), range(len(ids)) if self.are_detections else ids)
-        many, has_ids = self.are_detections or self.ids is not None, not self.are_detections or self.ids is not None
+        starts = scan_starts(self.stamps_ns.tolist(), range(len(ids)) if self.are_detections else ids, MAX_SCAN_ROWS)
+        many = self.are_detections or self.ids is not None
+        has_ids = self.ids is not None or not self.are_detections
 
         def items() -> Iterator[RecordedScan | HostOdometry]:
             for rows in map(slice, starts, [*starts[1:], None]):
@@ -46,7 +47,8 @@ class Table:
                     yield planar_odometry(stamp_ns, received_ns, self.frame_id, *self.host[rows.start].tolist())
                 names = ids[rows] if has_ids else row_ids(len(ids[rows]))
                 scan = RecordedScan(stamp_ns, received_ns, names, self.positions[rows], None, self.frame_id)
-                scan.has_ids, scan.is_lone = has_ids, not many
+                scan.has_ids = has_ids
+                scan.is_lone = not many
                 self._add_extras(scan, rows)
                 yield scan
 
@@ -72,16 +74,3 @@ class Table:
             scan.scores = self.scores[rows]
         if self.orientations is not None:
             scan.orientations = self.orientations[rows]
-            if scan.is_lone and is_rotation(only := tuple(scan.orientations[0].tolist())):
-                scan.orientation = only
-
-
-def _scan_starts(stamps_ns: list[int], ids: Iterable[Hashable]) -> list[int]:
-    starts: list[int] = []
-    in_scan: set[Hashable] = set()
-    for row, name in enumerate(ids):
-        if not starts or stamps_ns[row] != stamps_ns[row - 1] or name in in_scan or len(in_scan) == MAX_SCAN_ROWS:
-            starts.append(row)
-            in_scan.clear()
-        in_scan.add(name)
-    return starts

@@ -35,21 +35,16 @@ def write_estimates(
     titles = [f"{kind}{order}{axis}" for axis in axes for kind in ("", "var_") for order in _ORDERS]
     chosen = [AXES.index(axis) for axis in axes]
     rows = (row for step in steps for row in _estimate_rows(step, chosen, collisions, angular_axes))
+    measures = _COLLISION_TITLES if collisions else ()
     angular = [f"{kind}{order}{axis}" for axis in angular_axes for kind in ("", "var_") for order in ("w", "alpha_")]
-    return _write(path, ["t", "track_id", "status", *titles, *_COLLISION_TITLES * collisions, *angular], rows)
+    return _write(path, ["t", "track_id", "status", *titles, *measures, *angular], rows)
 
 
 def write_recording(path: Path, recording: Recording) -> int:
     """Write a row for each sample of a recording that has a truth and a host, and return their number."""
     truth_titles = [f"true_{order}{axis}" for axis in recording.axes for order in _ORDERS]
-    titles = [
-        "t",
-        *["track_id"] * (recording.many and recording.has_ids),
-        *recording.axes,
-        *truth_titles,
-        *HOST_UNITS,
-        "t_received",
-    ]
+    id_title = ["track_id"] if recording.many and recording.has_ids else []
+    titles = ["t", *id_title, *recording.axes, *truth_titles, *HOST_UNITS, "t_received"]
     return _write(path, titles, _recording_rows(recording))
 
 
@@ -70,7 +65,7 @@ def _estimate_rows(step: Step, axes: list[int], collisions: bool, angular_axes: 
     stamps_ns, status = estimates.stamps_ns.tolist(), estimates.status.tolist()
     further: list[list[float]] = []
     if collisions:
-        measures = vars(step.collisions()) | vars(step.chances())
+        measures = vars(step.assessment.collisions) | vars(step.assessment.probabilities)
         further += [measures[title].tolist() for title in _COLLISION_TITLES]
     if angular_axes:
         further += _angular_columns(step, angular_axes)
@@ -85,12 +80,12 @@ def _estimate_rows(step: Step, axes: list[int], collisions: bool, angular_axes: 
 
 
 def _angular_columns(step: Step, axes: str) -> Iterator[list[float]]:
-    spin, count = step.spin, len(step.rows.ids)
+    rates, count = step.angular, len(step.rows.ids)
     for axis in map(AXES.index, axes):
         for order in (1, 2):
-            yield [0.0] * count if spin is None else spin.axis_mean[:, axis, order].tolist()
+            yield [0.0] * count if rates is None else rates.axis_mean[:, axis, order].tolist()
         for order in (1, 2):
-            yield [UNKNOWN_VARIANCE] * count if spin is None else spin.axis_covariance[:, axis, order, order].tolist()
+            yield [UNKNOWN_VARIANCE] * count if rates is None else rates.axis_covariance[:, axis, order, order].tolist()
 
 
 def _recording_rows(recording: Recording) -> Iterator[list[object]]:
@@ -103,14 +98,8 @@ def _recording_rows(recording: Recording) -> Iterator[list[object]]:
         for name, position in zip(scan.ids, scan.positions[:, axes].tolist(), strict=True):
             truth = (scan.truth or {}).get(name, _NO_TRUTH)[axes].ravel().tolist()
             stamp, received = _seconds(scan.stamp_ns or 0), _seconds(scan.received_ns)
-            yield [
-                stamp,
-                *[_as_text(name)] * (recording.many and recording.has_ids),
-                *position,
-                *truth,
-                *host,
-                received,
-            ]
+            id_cell = [_as_text(name)] if recording.many and recording.has_ids else []
+            yield [stamp, *id_cell, *position, *truth, *host, received]
 
 
 def _host_states(poses: list[HostOdometry], stamps_ns: list[int]) -> list[list[float]]:
@@ -131,7 +120,9 @@ def _yaw(pose: HostOdometry) -> float:
 def _seconds(stamp_ns: int) -> str:
     """Every digit of a time, which a float would not keep of an epoch stamp."""
     whole, fraction = divmod(abs(stamp_ns), NANOSECONDS)
-    return f"{'-' * (stamp_ns < 0)}{whole}.{f'{fraction:09d}'.rstrip('0') or 0}"
+    sign = "-" if stamp_ns < 0 else ""
+    decimals = f"{fraction:09d}".rstrip("0") or "0"
+    return f"{sign}{whole}.{decimals}"
 
 
 @lru_cache(4096)

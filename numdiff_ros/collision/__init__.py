@@ -1,0 +1,1 @@
+"""The collision stage: what the tracks mean for the host. `assessment.py` is the way in."""

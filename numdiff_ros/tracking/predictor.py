@@ -1,0 +1,105 @@
+"""Predicts tracks to any time: for a scan's rows, for coasting, for `lead_time` and for association."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from numdiff_ros.estimators.base import Array
+from numdiff_ros.sensing.samples import NANOSECONDS
+from numdiff_ros.settings import Settings
+from numdiff_ros.tracking.bank import Bank, States
+from numdiff_ros.tracking.estimates import UNKNOWN_VARIANCE, Estimates
+from numdiff_ros.tracking.track import INITIALIZING, Appearance, Targets, Track
+
+
+class Snapshot(NamedTuple):
+    """The state of n targets at one moment, which later steps leave as it is."""
+
+    estimates: Estimates  # under the stamps to publish
+    times_ns: list[int]  # the time that each estimate is for
+    motion: Array  # as `estimates.axis_mean`, but at rest where a target has stopped. Trajectories start from this
+    is_confirmed: list[bool]
+    appearances: list[Appearance | None]
+
+
+class Predictor:
+    """Reads tracks out, and changes none of them."""
+
+    def __init__(self, settings: Settings, bank: Bank) -> None:
+        self._settings = settings
+        self._bank = bank
+        # The tracks that the newest scan has updated, and their states. A forecast would cost half as much again.
+        self.updated: tuple[list[Track], States] | None = None
+
+    def predict(self, targets: Targets, ahead_ns: int = 0) -> Snapshot:
+        """Return the state of each target `ahead_ns` after its timestamp; unknown where it has no track."""
+        ids, frames, tracks, timestamps = targets
+        to_now = self._settings["predict_to_now"]  # the time then counts from the stamp, even if that was set late
+        stamps_ns, times_ns, statuses, ages, is_confirmed, appearances = [], [], [], [], [], []
+        horizons: dict[int, float] = {}  # s after the newest sample, for the rows that need a forecast
+        constrained = []  # the rows whose track knows more of its motion than its filter does
+        for row, track in enumerate(tracks):
+            stamp_ns, measured_ns, late_ns = timestamps[row]
+            time_ns = measured_ns + ahead_ns + (late_ns if to_now else 0)
+            stamps_ns.append(stamp_ns + ahead_ns)
+            times_ns.append(time_ns)
+            statuses.append(track.status_at(measured_ns) if track else INITIALIZING)
+            ages.append((time_ns - track.start_ns) / NANOSECONDS if track and time_ns > track.start_ns else 0.0)
+            is_confirmed.append(track is not None and track.is_confirmed)
+            appearances.append(track.appearance if track else None)
+            if track and (time_ns != track.timestamp.time_ns or track.samples == 1):
+                horizons[row] = (time_ns - track.timestamp.time_ns) / NANOSECONDS
+            if track and (track.jumps or (track.travel and (track.travel.is_at_rest or row in horizons))):
+                constrained.append(row)
+        states = self._gather(tracks, horizons, ahead_ns)
+        stamps = np.array(stamps_ns, np.int64)
+        if states.delay is not None and to_now:  # of a method that answers for an earlier time
+            states = self._bank.extrapolate(states, states.delay[:, None])
+        elif states.delay is not None:
+            delays_ns = np.rint(states.delay * NANOSECONDS).astype(np.int64)
+            stamps -= delays_ns
+            times_ns = (times_ns - delays_ns).tolist()
+        mean, covariance, motion = states.mean, states.covariance, states.mean
+        if constrained:
+            mean, covariance, motion = _constrain(states, tracks, constrained, horizons)
+        columns = stamps, np.array(statuses, np.uint8), np.array(ages), mean, covariance
+        estimates = Estimates(ids.copy(), frames, *columns, np.sqrt(states.noise_variance))
+        return Snapshot(estimates, times_ns, motion, is_confirmed, appearances)
+
+    def _gather(self, tracks: list[Any], horizons: dict[int, float], ahead_ns: int) -> States:
+        """Return the updated states where they will do, forecasts for the other tracks, and unknown for the rest."""
+        if self.updated is not None and not horizons and self.updated[0] == tracks:
+            return self.updated[1]
+        states = States.unknown(len(tracks), self._bank.width)
+        updated = {track: index for index, track in enumerate(self.updated[0] if self.updated else ())}
+        reused = {row: updated[track] for row, track in enumerate(tracks) if row not in horizons and track in updated}
+        if self.updated is not None and reused:
+            states = states.put(list(reused), self.updated[1], list(reused.values()))
+        if rows := [row for row, track in enumerate(tracks) if track and row not in reused]:
+            wanted = np.array([horizons.get(row, 0.0) for row in rows])
+            timeout = self._settings["timeout"]
+            reachable = wanted.clip(-timeout, 2 * timeout + ahead_ns / NANOSECONDS)
+            forecast = self._bank.forecast([tracks[row].slot for row in rows], np.maximum(reachable, 0))
+            if (reachable != wanted).any() or reachable.min() < 0:  # the row of a late sample lies in the past
+                forecast = self._bank.extrapolate(forecast, np.minimum(reachable, 0)[:, None])
+                forecast.covariance[reachable != wanted] += UNKNOWN_VARIANCE * np.eye(3)
+            states = forecast if len(rows) == len(tracks) else states.put(rows, forecast)
+        return states
+
+
+def _constrain(states: States, tracks: list[Any], rows: list[int], horizons: dict[int, float]) -> tuple[Array, ...]:
+    """Return the mean, covariance and `Snapshot.motion`, allowing for the stops and the jumps of `rows`."""
+    mean, covariance, motion = states.mean.copy(), states.covariance.copy(), states.mean.copy()
+    for row in rows:
+        track, horizon = tracks[row], max(horizons.get(row, 0.0), 0.0)
+        if track.keeps_jumping:
+            covariance[row] += np.diag([0, UNKNOWN_VARIANCE, UNKNOWN_VARIANCE])
+        if track.travel and (place := track.travel.resting_place(mean[row].T.tolist(), horizon)):
+            motion[row] = [(part, 0.0, 0.0) for part in place]
+            if horizon:  # it may be reversing after all, so the covariance covers the filter's forecast too
+                difference = motion[row] - mean[row]
+                covariance[row] += difference[:, :, None] * difference[:, None, :]
+                mean[row] = motion[row]
+    return mean, covariance, motion
