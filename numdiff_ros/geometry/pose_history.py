@@ -59,10 +59,10 @@ class PoseHistory:
         behind_ns = self.entries[-1].stamp_ns - entry.stamp_ns if self.entries else -1
         if behind_ns < 0:
             self.entries.append(entry)
-            self._reversal.late.clear()
+            self._reversal.reset()
         elif (self._is_strict or behind_ns > LONGEST_GAP_NS) and self._reversal.add(entry.stamp_ns, entry):
             self.entries = list(self._reversal.late.values())
-            self._reversal.late.clear()
+            self._reversal.reset()
         elif not self._is_strict:
             first, last = (find(self.entries, entry.stamp_ns, key=_STAMP) for find in (bisect_left, bisect_right))
             self.entries[first:last] = [entry]

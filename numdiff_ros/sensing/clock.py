@@ -80,6 +80,7 @@ class Clock:
 
     def __init__(self, stamp_ns: int, received_ns: int, earlier: Clock | None = None) -> None:
         self.offset_ns: int = earlier.offset_ns if earlier else 0
+        self.shift_ns: int = earlier.shift_ns if earlier else 0  # from its times to those of the whole input
         self._votes: float = earlier._votes if earlier else 0.0  # for receive timestamps
         self._restart(stamp_ns, received_ns)
 
@@ -116,7 +117,7 @@ class Clock:
             return False
         self._count_frame(gap_ns)
         self._received_ns = received_ns
-        self._reversal.late.clear()
+        self._reversal.reset()
         self.times = self._time_scan(stamp_ns - self.offset_ns, references)
         return True
 

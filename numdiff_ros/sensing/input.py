@@ -15,7 +15,7 @@ from numdiff_ros.faults import RULES, Faults
 from numdiff_ros.sensing.clock import Clock
 from numdiff_ros.sensing.ids import IdMonitor
 from numdiff_ros.sensing.measurements import LOW_SCORE, Measurements, Timestamp
-from numdiff_ros.sensing.samples import NANOSECONDS, Scan
+from numdiff_ros.sensing.samples import NANOSECONDS, SHORTEST_INTERVAL_NS, Scan
 from numdiff_ros.sensing.screening import missing_rows, usable_variances
 from numdiff_ros.sensing.stamps import Stamper
 from numdiff_ros.sensing.timing import References
@@ -24,6 +24,7 @@ from numdiff_ros.sensing.validation import Group, Source, Validator
 from numdiff_ros.settings import Settings
 
 REFERENCE_TARGETS = 5  # that take part in a timing test, so that two bad ones are outvoted
+PUBLISHERS_APART_NS = NANOSECONDS // 20  # by which the times of two publishers differ through latency alone
 SPARE_SOURCES = 2  # times max_tracks: so many are kept, and the least recently seen give way
 
 
@@ -43,6 +44,7 @@ class InputStage:
         self._validator = Validator(faults)
         self._sources: dict[Any, Source] = {}
         self._newest_clock: Clock | None = None
+        self._newest = Timestamp(0, 0)  # the last that it gave
 
     def read(self, scan: Scan) -> Measurements | None:
         """Return the measurements of a scan, or None if it concerns only other targets, as most of /tf does."""
@@ -54,6 +56,7 @@ class InputStage:
         if false_start_ns := self._stamper.false_start_ns:
             self._newest_clock = self._newest_clock or Clock(false_start_ns, scan.received_ns)
             self._newest_clock.offset_ns -= false_start_ns
+            self._newest = Timestamp(0, false_start_ns)
 
         points = scan.positions if self._columns is None else scan.positions.take(self._columns, axis=1)
         rejected: dict[int, str] = {}
@@ -111,19 +114,33 @@ class InputStage:
     def _check(self, group: Group, stamp_ns: int, received_ns: int, has_ids: bool) -> tuple[Timestamp, dict[int, str]]:
         """Return the timestamp of targets that share a stamp, and the reject reasons of those that are invalid."""
         if not group:
-            return Timestamp(stamp_ns, stamp_ns - (self._newest_clock.offset_ns if self._newest_clock else 0)), {}
+            return Timestamp(stamp_ns, stamp_ns - self._newest.offset_ns), {}
+        last_clock = self._newest_clock
         clock, is_in_order = self._read_clock(group, stamp_ns, received_ns)
-        if not is_in_order:
-            return Timestamp(stamp_ns, stamp_ns - clock.offset_ns), {}
         times = clock.times
+        if not is_in_order:
+            is_duplicate = abs(stamp_ns - clock.offset_ns - times.stamp_ns) < SHORTEST_INTERVAL_NS
+            rows = [row for row, (source, _) in group.items() if is_duplicate and source.times is times]
+            return Timestamp(stamp_ns, stamp_ns - clock.offset_ns + clock.shift_ns), dict.fromkeys(rows, "twin_stamp")
         for source, _ in group.values():
             source.clock = clock
             source.times = times
             source.seen = self._stamper.scans
         if late_ns := times.stamp_ns - times.time_ns:
             self._faults.note("arrival_stamps")
+        if clock is not last_clock:
+            self._join(clock, stamp_ns - late_ns)
+        self._newest = Timestamp(stamp_ns, times.time_ns + clock.shift_ns, late_ns)
         check = self._validator.check_targets if has_ids else self._validator.check_detections
-        return Timestamp(stamp_ns, times.time_ns, late_ns), check(group, times)
+        return self._newest, check(group, times)
+
+    def _join(self, clock: Clock, measured_stamp_ns: int) -> None:
+        """Keep the input on one time, where a publisher has missed a clock step or has seen one that was none."""
+        time_ns, shared_ns = clock.times.time_ns + clock.shift_ns, measured_stamp_ns - self._newest.offset_ns
+        apart_ns = abs(shared_ns - self._newest.time_ns)
+        is_out_of_line = abs(time_ns - self._newest.time_ns) > 2 * apart_ns + PUBLISHERS_APART_NS
+        if is_out_of_line and apart_ns <= self._settings["timeout"] * NANOSECONDS:
+            clock.shift_ns += shared_ns - time_ns
 
     def _read_clock(self, group: Group, stamp_ns: int, received_ns: int) -> tuple[Clock, bool]:
         """Move the group's clock on. It is that of a target in its last scan, so each publisher keeps its own."""

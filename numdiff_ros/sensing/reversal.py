@@ -11,7 +11,11 @@ class ReversalDetector:
     """Tells late samples from a clock that went back and stays there, as when a recording loops."""
 
     def __init__(self) -> None:
-        self.late: dict[int, Any] = {}  # the late samples so far, by time. The caller clears it at one that is not late
+        self.late: dict[int, Any] = {}  # the late samples so far, by time
+
+    def reset(self) -> None:
+        """Take in a sample that came in order, which ends the sequence."""
+        self.late = {}
 
     def add(self, time_ns: int, sample: Any = None) -> bool:
         """Take in a late sample, and return whether enough of them have come in sequence."""

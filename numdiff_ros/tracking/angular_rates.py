@@ -45,22 +45,23 @@ class AngularRateFilter:
             else:
                 arcs[row] = [LEVER * part for part in rotation.angle]
                 self._tracker = self._tracker or Tracker(self._settings, Faults())
-        if self._tracker is not None:
-            scan, _, frames, timestamps, header, *_ = measurements
-            self._tracker.update(Measurements(scan, _rotations(targets), frames, timestamps, header, arcs, rejected))
+        if self._tracker is None:
+            return
+        timing = measurements.timestamps, measurements.header
+        turns = Measurements(measurements.scan, _rotations(targets), measurements.frames, *timing, arcs, rejected)
+        found = self._tracker.predictor.predict(self._tracker.update(turns).targets).estimates
+        for rotation, status, rate in zip(found.ids, found.status.tolist(), found.velocity.tolist(), strict=True):
+            if rotation is not None:
+                rotation.rate = [part / LEVER for part in rate] if status in (TRACKING, COASTING) else NO_TURN
 
     def predict(self, targets: Targets, ahead_ns: int, continuous_pose: Pose) -> Estimates | None:
         """Return a row for each of `targets`, or None if the input has had no orientation."""
         if self._tracker is None:
             return None
-        rotations = _rotations(targets)
-        turning = targets._replace(tracks=list(map(self._tracker.tracks.get, rotations)))
+        turning = targets._replace(tracks=list(map(self._tracker.tracks.get, _rotations(targets))))
         arcs = self._tracker.predictor.predict(turning, ahead_ns).estimates
         covariance = np.minimum(arcs.axis_covariance / LEVER**2, UNKNOWN_VARIANCE)
         angles = replace(arcs, axis_mean=arcs.axis_mean / LEVER, axis_covariance=covariance)
-        for rotation, status, rate in zip(rotations, angles.status.tolist(), angles.velocity.tolist(), strict=True):
-            if rotation is not None:
-                rotation.rate = rate if status in (TRACKING, COASTING) else NO_TURN
         return transform_estimates(angles, continuous_pose)
 
     def _turn(self, track: Track, measurements: Measurements, row: int) -> Rotation | None:

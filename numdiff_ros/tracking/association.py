@@ -29,10 +29,8 @@ FARTHEST, DRIFT, NOISES = 1.5, 3.0, 4.0  # m, plus m/s since the track was seen,
 HIT_COST = 2.0  # taken off each hit. Clutter averages 1, so a track that lives on it loses ground
 MISS_COST = 4.0  # for each scan that lacks an unconfirmed track
 HIGHEST_SCORE = 16.0  # so that an unconfirmed track is deleted by its fifth miss in a row
-NEIGHBOURS, EMPTY_RADIUS = (
-    3,
-    50.0,
-)  # clutter's density is that of so many unmatched detections, within at most so many m
+NEIGHBOURS = 3  # unmatched detections, from whose distance the density of clutter is taken
+EMPTY_RADIUS = 50.0  # m: that distance at most
 PATIENCE_NS = NANOSECONDS // 4  # before a track counts as missed, where a message need not list all targets
 
 

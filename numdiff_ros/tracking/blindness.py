@@ -5,55 +5,86 @@ from __future__ import annotations
 import math
 
 from numdiff_ros.faults import Faults
-from numdiff_ros.sensing.measurements import LOW_SCORE
+from numdiff_ros.sensing.measurements import LOW_SCORE, Measurements, Timestamp
 from numdiff_ros.sensing.samples import NANOSECONDS
 from numdiff_ros.settings import Settings
 from numdiff_ros.tracking.frame_stage import Placed
-from numdiff_ros.tracking.track import INITIALIZING
+from numdiff_ros.tracking.track import INITIALIZING, LOST
 from numdiff_ros.tracking.tracker import Tracker
 
 # After so many usable scans and so much time, a track that is still starting is clutter, and not a target coming back.
 RECOVERY_SCANS, RECOVERY_NS = 10, 2 * NANOSECONDS
+HOLD_NS = NANOSECONDS // 2  # from one message on a faulty target to its next, where each target comes by itself
 _NOTHING_THERE = {LOW_SCORE, "zero_position"}  # the reject reasons with which a sensor says that it sees no target
 
 
 class BlindnessMonitor:
-    """An input is blind while its newest usable scan is too old, and after that until a track is established again.
-
-    A scan is usable if it has a measurement, or says that there is no target, and if all of it could be placed.
-    """
+    """Judges one input. Its times are the deleter's."""
 
     def __init__(self, settings: Settings, faults: Faults) -> None:
         self._settings = settings
         self._faults = faults
+        self._header: Timestamp | None = None  # of the last scan
         self._usable_ns: float | None = None  # the time of the newest usable scan; -inf if the first was not
-        self._is_stale = False
-        self._recovery: tuple[int, int] | None = None  # when it began, and the usable scans since then
+        self._unplaced_ns = (-math.inf, -math.inf)  # the first and the last of a run of scans that lacked a pose
+        self._blind_until_ns = -math.inf  # for a fault that other targets' messages must not hide
+        self._outage_ns: int | None = None  # when the last one ended, until the tracks are back
+        self._scans_since_outage = 0
+        self._is_recovering = False
 
     def update(self, placed: Placed, tracker: Tracker, is_interrupted: bool) -> None:
-        """Take in a scan that the tracker has taken in."""
-        now_ns, rejected = tracker.deleter.now_ns, placed.fixed.rejected
-        self._is_stale = placed.age_ns > self._settings["max_age"] * NANOSECONDS
-        if self._is_stale:
-            self._faults.note("stale_input", f"{placed.age_ns / NANOSECONDS:.3g} s behind")
-        has_gap = (
-            self._usable_ns is not None and abs(now_ns - self._usable_ns) > self._settings["timeout"] * NANOSECONDS
-        )
-        if has_gap or is_interrupted:
-            self._recovery = now_ns, 0
-        is_all_faulty = rejected and len(rejected) == len(placed.fixed.ids) and set(rejected.values()) - _NOTHING_THERE
-        if is_all_faulty or not placed.is_complete:
-            self._usable_ns = -math.inf if self._usable_ns is None else self._usable_ns
-            return
-        self._usable_ns = now_ns
-        if self._recovery is not None:
-            began_ns, scans = self._recovery
-            statuses = {track.status_at(now_ns) for track in tracker.tracks.values() if not track.is_lost}
-            has_expired = scans >= RECOVERY_SCANS and abs(now_ns - began_ns) >= RECOVERY_NS
-            self._recovery = (began_ns, scans + 1) if statuses == {INITIALIZING} and not has_expired else None
+        """Take in a scan that the tracker has taken in. `is_interrupted` says that its tracks had to restart."""
+        now_ns, header = tracker.deleter.now_ns, placed.fixed.header
+        if self._is_stale(placed) or self._stays_unplaced(placed, now_ns):
+            self._blind_until_ns = math.inf if header else now_ns + HOLD_NS
+        elif header:
+            self._blind_until_ns = -math.inf
+        timeout_ns = self._settings["timeout"] * NANOSECONDS
+        if is_interrupted or (self._usable_ns is not None and abs(now_ns - self._usable_ns) > timeout_ns):
+            self._outage_ns, self._scans_since_outage = now_ns, 0
+        is_repeated = header is not None and header == self._header and not placed.fixed.ids
+        self._header = header
+        if placed.is_complete and not is_repeated and _says_something(placed.fixed):
+            self._usable_ns = now_ns
+            self._is_recovering = self._outage_ns is not None and self._follow_recovery(
+                tracker, now_ns - self._outage_ns
+            )
+        elif self._usable_ns is None:
+            self._usable_ns = -math.inf
 
     def is_blind(self, now_ns: int) -> bool:
-        """Return the verdict at a time on the deleter's clock."""
-        limit_ns = min(self._settings["timeout"], self._settings["max_age"]) * NANOSECONDS
-        is_old = self._usable_ns is None or abs(now_ns - self._usable_ns) > limit_ns
-        return is_old or self._is_stale or self._recovery is not None
+        """Return whether the newest usable scan is too old, or the tracks are still starting after such an outage."""
+        is_old = self._usable_ns is None or abs(now_ns - self._usable_ns) > self._limit_ns
+        return is_old or self._is_recovering or now_ns <= self._blind_until_ns
+
+    @property
+    def _limit_ns(self) -> float:
+        return min(self._settings["timeout"], self._settings["max_age"]) * NANOSECONDS
+
+    def _is_stale(self, placed: Placed) -> bool:
+        if is_stale := placed.age_ns > self._settings["max_age"] * NANOSECONDS:
+            self._faults.note("stale_input", f"{placed.age_ns / NANOSECONDS:.3g} s behind")
+        return is_stale
+
+    def _stays_unplaced(self, placed: Placed, now_ns: int) -> bool:
+        """Return whether some target that has its own header has had no place for too long."""
+        if placed.is_complete or placed.fixed.header:
+            return False
+        first_ns, last_ns = self._unplaced_ns
+        self._unplaced_ns = first_ns if now_ns - last_ns <= HOLD_NS else now_ns, now_ns
+        return now_ns - self._unplaced_ns[0] > self._limit_ns
+
+    def _follow_recovery(self, tracker: Tracker, elapsed_ns: int) -> bool:
+        """Return whether there are tracks, and all are still starting."""
+        statuses = {track.status_at(tracker.deleter.now_ns) for track in tracker.tracks.values()} - {LOST}
+        self._scans_since_outage += 1
+        is_over = self._scans_since_outage > RECOVERY_SCANS and (abs(elapsed_ns) >= RECOVERY_NS or not statuses)
+        if is_over or statuses - {INITIALIZING}:
+            self._outage_ns = None
+        return self._outage_ns is not None and bool(statuses)
+
+
+def _says_something(measurements: Measurements) -> bool:
+    """Return whether a scan has a measurement, or says that there is no target."""
+    rejected = measurements.rejected
+    return len(rejected) < len(measurements.ids) or _NOTHING_THERE.issuperset(rejected.values())

@@ -83,8 +83,10 @@ def transform_measurements(measurements: Measurements, pose: Pose, rows: list[in
     rotation = pose.rotation
 
     def moved(column: Array | None, move: Callable[[Array], Array]) -> Any:
-        if column is None or rows is None or len(rows) == len(column):
-            return None if column is None else move(column)
+        if column is None:
+            return None
+        if rows is None or len(rows) == len(column):
+            return move(column)
         column = column.copy()
         column[rows] = move(column[rows])
         return column

@@ -38,19 +38,21 @@ class Deleter:
         self.now_ns = self._silence_ns + (self._header.time_ns + self._header.late_ns if self._header else 0)
 
     def take_scan(self, header: Timestamp, is_used: bool, tracks: Collection[Track], timeout_ns: int) -> bool:
-        """Move the present to a scan. Return False, and stay, for a duplicate or late one, unless it `is_used`."""
+        """Move the present to a scan, unless it is a duplicate or late and not `is_used`. Return whether it is news."""
         if self._header is None or header.time_ns > self._latest_ns:
             self._latest_ns = header.time_ns
         if self._latest_ns - header.time_ns <= timeout_ns:
-            self._reversal.late.clear()
+            self._reversal.reset()
         elif self._reversal.add(header.time_ns):
             self._latest_ns = header.time_ns
             for track in (track for track in tracks if track.seen_ns - header.time_ns > timeout_ns):
                 track.seen_ns = header.time_ns - timeout_ns - 1  # it was left in the future, and times out now
             self._heap = sorted(map(_entry, tracks))
             is_used = True
-        if not is_used and self._header and tracks and header.time_ns - self._header.time_ns < SHORTEST_INTERVAL_NS:
-            return False
+        if not is_used and self._header:
+            ahead_ns = header.time_ns - self._header.time_ns
+            if abs(ahead_ns) < SHORTEST_INTERVAL_NS or (ahead_ns < 0 and tracks):
+                return not tracks  # with no tracks to coast, every scan is answered
         self._header = header
         self._silence_ns = 0
         self.now_ns = header.time_ns

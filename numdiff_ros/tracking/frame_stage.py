@@ -35,7 +35,7 @@ class Placed(NamedTuple):
     continuous_pose: Pose = IDENTITY  # of the second frame in the first
     hosts: Mapping[str, Host] | None = None  # by the tracks' frame; None: at the origin of each
     is_complete: bool = True  # whether every target and its host have a place
-    age_ns: int = 0  # how far the scan is behind the newest odometry or TF
+    age_ns: int = 0  # how far its oldest measurement is behind the newest odometry or TF
     has_moved_sensor: bool = False  # whether it is the first scan whose mount TF knew, so that every position jumps
 
 
@@ -100,7 +100,8 @@ class FrameStage:
         age_ns = 0
         for lookup in lookups:
             timestamp, frame, rows, stamp_ns, newest_ns, found = lookup
-            age_ns = 0 if newest_ns is None else self._pose_clock.measure_age(timestamp, newest_ns)
+            if newest_ns is not None and not (rows and measurements.rejected.keys() >= set(rows)):
+                age_ns = max(age_ns, self._pose_clock.measure_age(timestamp, newest_ns))
             if isinstance(found, NoPose):
                 self._faults.note("ego_missing" if isinstance(found, NoOdometry) else "tf_missing", str(found))
                 unplaced += rows
@@ -182,9 +183,12 @@ class FrameStage:
         self._faults.note("frame_jump")
         may_turn = {"x", "y"} <= set(self._settings["axes"])
         jump = levelled(motion, host, may_turn), levelled(rest, host, may_turn), time_ns
-        host_follows: bool | None = other in grounds
-        if other in grounds[1:] and other != grounds[0]:  # odometry that is itself in `map` may not have jumped with TF
-            host_follows = None
+        if other not in grounds:
+            host_follows: bool | None = False
+        elif other == grounds[0]:
+            host_follows = True
+        else:
+            host_follows = None  # only its poses can tell: odometry that is itself in `map` may not have jumped with TF
         moves_with_host = frame in grounds[:1] or not (is_fixed(frame) or frame == within)
         self._continuous_frame.add_jump(*jump, host_follows if moves_with_host else None)
         if within in self._host_trackers:

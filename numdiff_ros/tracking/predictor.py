@@ -11,7 +11,7 @@ from numdiff_ros.sensing.samples import NANOSECONDS
 from numdiff_ros.settings import Settings
 from numdiff_ros.tracking.bank import Bank, States
 from numdiff_ros.tracking.estimates import UNKNOWN_VARIANCE, Estimates
-from numdiff_ros.tracking.track import INITIALIZING, Appearance, Targets, Track
+from numdiff_ros.tracking.track import INITIALIZING, LOST, Appearance, Targets, Track
 
 
 class Snapshot(NamedTuple):
@@ -55,6 +55,8 @@ class Predictor:
                 constrained.append(row)
         states = self._gather(tracks, horizons, ahead_ns)
         stamps = np.array(stamps_ns, np.int64)
+        if LOST in statuses:  # a deleted marker's clock may not have moved since its last estimate
+            stamps += [status == LOST and row not in horizons for row, status in enumerate(statuses)]
         if states.delay is not None and to_now:  # of a method that answers for an earlier time
             states = self._bank.extrapolate(states, states.delay[:, None])
         elif states.delay is not None:

@@ -63,7 +63,7 @@ class Track:
         self.samples += 1
         self.has_velocity = True
         if self._reversal.late:
-            self._reversal.late.clear()
+            self._reversal.reset()
         is_settled = self.samples >= SETTLING_SAMPLES and timestamp.time_ns - self.start_ns >= SETTLING_NS
         self.filter_status = TRACKING if is_settled and not (self.jumps and self.keeps_jumping) else INITIALIZING
 

@@ -114,7 +114,7 @@ class Tracker:
     def _sort_rows(self, measurements: Measurements, tracks: list[Any]) -> tuple[list[int], list[int], list[int]]:
         """Return the rows that update a track, those that restart one, and those that have none."""
         to_filter, to_restart, to_initiate = [], [], []
-        _, ids, frames, timestamps, _, _, rejected, *_ = measurements
+        frames, timestamps, rejected = measurements.frames, measurements.timestamps, measurements.rejected
         for row, track in enumerate(tracks):
             if row in rejected:
                 tracks[row] = None if rejected[row] == "bad_id" else track
@@ -123,7 +123,7 @@ class Tracker:
             elif (check := track.check_sample(frames[row], timestamps[row].time_ns, self._timeout_ns)) is None:
                 to_filter.append(row)
             else:
-                self._note(check, ids, [row])
+                self._note(check, measurements.ids, [row])
                 if check in _RESTARTING_CHECKS:
                     to_restart.append(row)
         return to_filter, to_restart, to_initiate

@@ -1,4 +1,4 @@
-"""Outlines, stops and the chance of a hit."""
+"""Outlines, stops and the collision probability."""
 
 from dataclasses import replace
 
@@ -21,11 +21,11 @@ def state(x, y=0.0, vx=0.0, ax=0.0):
 
 
 @KINDS
-def test_the_chance_and_its_time_agree_with_monte_carlo(outlined, over_ground):
-    chance, share, time, early, late = calibration(12, 1500, outlined, over_ground)
+def test_the_probability_and_its_time_agree_with_monte_carlo(outlined, over_ground):
+    probability, share, time, early, late = calibration(12, 1500, outlined, over_ground)
     assert np.count_nonzero((share > 0.1) & (share < 0.9)) >= 4
-    assert np.abs(chance - share).max() < 0.06  # 1500 runs have a standard error of 0.013 themselves
-    assert abs(np.mean(chance - share)) < 0.012
+    assert np.abs(probability - share).max() < 0.06  # 1500 runs have a standard error of 0.013 themselves
+    assert abs(np.mean(probability - share)) < 0.012
     assert ((early - 0.01 <= time) & (time <= late))[share > 0.3].all()  # the runs see a hit up to a step late
 
 

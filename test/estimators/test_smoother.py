@@ -149,3 +149,12 @@ def test_too_few_samples_are_not_smoothed():
 def test_bad_arguments_are_named(arguments, cause):
     with pytest.raises(NumdiffError, match=cause):
         smooth(*arguments)
+
+
+def test_outliers_that_leave_the_equations_singular_give_finite_estimates():
+    t = np.arange(60) / 20
+    for seed in range(12):
+        random = np.random.default_rng(seed)
+        positions = (30 - 5 * t)[:, None] + random.normal(0, 0.03, (60, 1))
+        positions[random.random(60) < 0.08] *= 1e10
+        assert np.isfinite(smooth(t, positions).covariance).all()

@@ -172,7 +172,7 @@ def test_a_mistuned_method_and_its_false_brakes_are_named(tmp_path):
 @pytest.mark.parametrize("variance_divisor", [1, 30])
 def test_an_interval_that_is_too_narrow_is_named(variance_divisor):
     scans = simulate("following", Sensor(rate=10)).scans
-    live = replay(lambda *given: run_stream(scans, *given, True), Settings({"axes": "xy"}))
+    live = replay(lambda *given: run_stream(scans, *given, rows_only=True), Settings({"axes": "xy"}))
     live.rows.covariance /= variance_divisor
     text = "".join(verdict(Study(live, "the simulation")))
     assert ("more confident than it should be" in text) == (variance_divisor > 1)

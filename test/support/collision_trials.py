@@ -65,7 +65,7 @@ def contacts(rng, runs, steps, target, host, scale, half_axes, over_ground):
 
 
 def calibration(cases, runs, outlined, over_ground):
-    """For each case: our chance, the share of runs that hit, our time, and their 40th and 60th percentile times."""
+    """By case: our probability, the share of runs that hit, our time, and their 40th and 60th percentile times."""
     rng, rows = np.random.default_rng(0), []
     for _ in range(cases):
         case = (*encounter(rng, outlined, over_ground), over_ground)

@@ -52,6 +52,36 @@ def test_after_a_gap_it_is_blind_while_every_track_is_starting():
     assert blind_scans(scans[:40] * 2) == [42, 43, 44, 45]
 
 
+def test_an_empty_scan_after_a_gap_does_not_end_the_recovery():
+    scans = closing()
+    assert blind_scans([*scans[:40], empty(scans[69]), *scans[70:]]) == [41, 42, 43, 44]
+
+
+def with_target_header(scan, **fields):
+    headers = {"stamp_ns": None, "target_stamps_ns": np.array([scan.stamp_ns]), "target_frames": [scan.frame_id]}
+    return replace(scan, **headers | fields)
+
+
+@pytest.mark.parametrize("associate", [False, True])
+def test_a_marker_that_is_frozen_with_its_stamp_is_blind(associate):
+    scans = closing()
+    frozen = [with_target_header(scans[min(k, 39)], received_ns=scan.received_ns) for k, scan in enumerate(scans)]
+    assert blind_scans(frozen, associate=associate) == list(range(60, 120))
+
+
+@pytest.mark.parametrize("fault", ["stale", "unplaced"])
+def test_one_targets_messages_do_not_hide_anothers_fault(fault):
+    drive = Drive(by_tf=True)
+    scans, poses = drive.messages()
+    messages = [(t, with_target_header(scan.take([1]))) for t, scan in scans]
+    faulty = {"stale": {"latency": 1.5}, "unplaced": {}}[fault]
+    for t, scan in replace(drive, **faulty).messages()[0][::2]:
+        frame = "nowhere" if fault == "unplaced" and t > 0.5 else "radar"
+        messages.append((t, with_target_header(replace(scan.take([0]), frame_id=frame))))
+    steps = run(in_arrival_order(messages, poses), **drive.settings).steps
+    assert [step.is_blind for step in (steps[8], *steps[50:130])] == [False] + [True] * 80
+
+
 def test_clutter_after_a_gap_does_not_keep_it_blind():
     random, times = np.random.default_rng(0), START + PERIOD * np.r_[0:10, 40:120]
     scans = [Scan(t, t, row_ids(8), random.uniform(-60, 60, (8, 3)), has_ids=False) for t in times.tolist()]

@@ -97,3 +97,24 @@ def test_an_outage_is_blind_until_the_tracks_are_back(drive, options, fault):
             assert step.is_blind or not brakes(step), t
         if t < start + 0.8 or t > end + 0.8:
             assert not step.is_blind, t
+
+
+@pytest.mark.parametrize("by_tf", [False, True])
+@pytest.mark.parametrize("size", [0, 5, -5, 3600])
+def test_publishers_that_see_a_clock_step_or_a_pause_differently_stay_on_one_time(size, by_tf):
+    """Each target has its own messages. The second is unseen across the step, and resumes where it was."""
+    drive = Drive(by_tf=by_tf)
+    scans, poses = drive.messages()
+    messages = [(t, scan.take([0])) for t, scan in scans]
+    for index, (t, scan) in enumerate(scans):
+        if not 3.1 < t < 3.5:
+            positions = scans[index - 8 if t > 3.1 and not size else index][1].positions
+            messages.append((t, replace(scan, positions=positions, received_ns=scan.received_ns + 1000).take([1])))
+    messages = [
+        (t, replace(scan, stamp_ns=None, target_stamps_ns=np.array([scan.stamp_ns]), target_frames=["radar"]))
+        for t, scan in stepped(messages, FAULT_TIME, size)
+    ]
+    steps = run(in_arrival_order(messages, stepped(poses, FAULT_TIME, size)), **drive.settings).steps
+    due = [step for step in steps if step.measurements.scan.received_ns > ns(5.2 - BRAKE_TIME + 2 * MARGIN)]
+    assert len(due) > 30
+    assert all(brakes(step) and not step.is_blind for step in due)

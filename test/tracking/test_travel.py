@@ -60,6 +60,14 @@ def test_a_car_that_reverses_at_once_is_seen_as_soon_as_its_positions_show_it():
     np.testing.assert_allclose(contacts, 2 + (10 / 1.5) ** 0.5 - T[48:70], atol=0.3)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_car_that_has_reversed_earlier_stays_at_its_next_stop(seed):
+    t = np.arange(180) * PERIOD / SECOND
+    speeds = np.interp(t, [0, 1, 3, 6, 6.8], [-2, -2, 4, 4, 0])
+    _, _, speed = follow(20 + np.cumsum(speeds) * t[1], seed=seed, lead_time=1.0)
+    assert speed[t > 6].min() > -1.5
+
+
 def test_a_pendulum_is_taken_to_stand_at_its_first_turning_point_only_and_the_covariance_covers_that():
     steps, _, speed = follow(5 + np.sin(2 * T), sigma=0.001, lead_time=0.1)
     errors = abs(speed - 2 * np.cos(2 * (T + 0.1)))

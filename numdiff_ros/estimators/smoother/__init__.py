@@ -62,7 +62,11 @@ def smooth_track(
         if end - first < FEWEST_SAMPLES or not len(rows):
             continue
         for axis in range(axes):
-            states = _smooth_axis(times[first:end], positions[first:end, axis], at[rows], spacing, constants)
+            try:
+                states = _smooth_axis(times[first:end], positions[first:end, axis], at[rows], spacing, constants)
+            except np.linalg.LinAlgError:  # as with outliers of 10¹¹ m; the piece is left without an answer
+                result.noise_variance[rows] = np.nan
+                break
             result.mean[rows, axis], result.covariance[rows, axis], result.noise_variance[rows, axis] = states
     return result
 
