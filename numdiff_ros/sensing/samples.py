@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 from numdiff_ros.estimators.base import Array
@@ -15,6 +16,23 @@ ONLY_TARGET = "0"  # the id of the target of a one-target input
 
 Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]  # x, y, z, w
+
+
+class ObjectClass(IntEnum):
+    """What a target is, as far as that bears on how it moves."""
+
+    UNKNOWN = 0
+    VEHICLE = 1
+    CYCLIST = 2  # motorcyclists too
+    PEDESTRIAN = 3
+
+
+class Description(NamedTuple):
+    """What a message says of a target beside its position and its box."""
+
+    object_class: ObjectClass = ObjectClass.UNKNOWN
+    has_heading: bool = True  # whether the box lies along the target, and is not just any box round it
+    polygon: Array | None = None  # (m, 2): its outline from the box's centre, in units of the first two half axes
 
 
 @dataclass
@@ -32,10 +50,11 @@ class Scan:
     target_frames: list[str] | None = None
     orientations: Array | None = None  # (n, 4) quaternions, which may be invalid
     child_frame_id: str = ""  # of a one-target input
-    # (n, 4, 3) m, where a footprint needs them: from the position to each box's centre, and its three half axes.
-    boxes: Array | None = None  # zero for a target with no size or no orientation
+    # (n, 4, 3) m, where they are needed: from the position to each box's centre, and its three half axes.
+    boxes: Array | None = None  # zero for a target with no size
     scores: Array | None = None  # (n,) the detector's confidence; NaN where it gave none
     entries: list[Any] | None = None  # each target's part of a message that is published again
+    descriptions: list[Description] | None = None  # where there are boxes
     # Markers: the ids that the tracker deletes, and the namespaces that it clears ("" for all) of ids not in `ids`.
     deleted: tuple[str, ...] = ()
     cleared: tuple[str, ...] = ()
@@ -45,7 +64,7 @@ class Scan:
 
     def take(self, rows: list[int]) -> Scan:
         """Return the scan with only the targets at `rows`."""
-        names = "ids positions variances target_stamps_ns target_frames orientations boxes scores entries"
+        names = "ids positions variances target_stamps_ns target_frames orientations boxes descriptions scores entries"
         columns = {name: getattr(self, name) for name in names.split()}
         kept = {name: take_rows(column, rows) for name, column in columns.items() if column is not None}
         return replace(self, **kept)

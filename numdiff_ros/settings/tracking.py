@@ -34,6 +34,18 @@ TRACKING_SETTINGS = (
         "The host's outline in base_frame, in m. If empty, collision.radius applies",
         form=(footprint_text, FOOTPRINT_RANGE),
     ),
+    Setting(
+        "collision.height",
+        float,
+        math.inf,
+        "The host's height in m. A target wholly above it is no obstacle",
+        (0, math.inf),
+    ),
+    Setting(
+        "collision.target_radius", float, 0.0, "The radius of a target that has no size, in m", (0, 100), live=True
+    ),
+    Setting("collision.dead_time", float, 0.3, "Seconds from a decision to full braking", (0, 10), live=True),
+    Setting("collision.deceleration", float, 8.0, "What the host's brakes can do, in m/s²", (0.01, 100), live=True),
     Setting("fixed_frame", str, "", "The frame to differentiate in, into which TF moves each position"),
     Setting(
         "base_frame", str, "", "The host's frame. If empty, it is base_link once fixed_frame or a footprint is set"
