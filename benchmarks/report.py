@@ -32,7 +32,9 @@ SENSORS = {
 
 def make_study(name: str, sensor: Sensor) -> Study:
     scans = simulate(name, sensor).scans
-    return Study(replay(lambda *given: run_stream(scans, *given, True), Settings({"axes": "xy"})), "the simulation")
+    return Study(
+        replay(lambda *given: run_stream(scans, *given, rows_only=True), Settings({"axes": "xy"})), "the simulation"
+    )
 
 
 def figures() -> None:

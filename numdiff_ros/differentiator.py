@@ -105,7 +105,9 @@ class Differentiator:
 
     def _use_columns(self, columns: str) -> None:
         self._columns = columns
-        self._stream = Stream(self._settings, self._faults, rows_only=True, angular=False, columns=columns)
+        self._stream = Stream(
+            self._settings, self._faults, rows_only=True, angular=False, collisions=False, columns=columns
+        )
 
 
 def id_list(ids: Iterable[Hashable]) -> list[Any]:

@@ -46,7 +46,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_format_option(parser)
     parser.add_argument("-j", "--jobs", type=int, default=1, metavar="N", help="inputs to process at once (default: 1)")
-    parser.add_argument("--collisions", action="store_true", help="add the collision measures to a CSV file's columns")
+    parser.add_argument(
+        "--collisions", action="store_true", help="add the collision measures and the threat to a CSV file's columns"
+    )
     parser.add_argument(
         "--smooth", action="store_true", help="use later samples too, for far smaller errors than the node's"
     )

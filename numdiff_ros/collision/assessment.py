@@ -1,90 +1,188 @@
-"""The collision stage: what a step's tracks mean for the host."""
+"""The collision stage: what a step's tracks mean for the host. A measure is worked out when first asked for."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from numdiff_ros.collision.approach import NO_COLLISION, Collisions, Scene, assess_collisions
-from numdiff_ros.collision.outlines import Outlines
-from numdiff_ros.collision.probability import CollisionProbabilities, assess_probabilities
-from numdiff_ros.estimators.base import Array
-from numdiff_ros.geometry.frames import has_fixed_frame, is_fixed
+from numdiff_ros.collision.approach import NO_COLLISION, Collisions
+from numdiff_ros.collision.contact import Zone
+from numdiff_ros.collision.encounters import CollisionProbabilities, Encounters
+from numdiff_ros.collision.forecast import Forecast, TargetForecast, forecast_host, forecast_targets
+from numdiff_ros.collision.levels import Threat
+from numdiff_ros.collision.outlines import NO_PIECES, Outlines, convex_parts, filter_shapes
+from numdiff_ros.collision.threat import Brakes, assess_threats
+from numdiff_ros.collision.trajectories import Parabolas
+from numdiff_ros.estimators.base import Array, extrapolate
+from numdiff_ros.geometry.frames import has_fixed_frame, is_fixed, is_optical
+from numdiff_ros.geometry.pose import IDENTITY, Pose
+from numdiff_ros.sensing.samples import NANOSECONDS, take_rows
 from numdiff_ros.settings import AXES, Settings
 from numdiff_ros.tracking.estimates import UNKNOWN_VARIANCE
 from numdiff_ros.tracking.host import Host
+from numdiff_ros.tracking.shape import Shape
+
+_LEVEL = np.eye(3)
+
+
+class Bodies(NamedTuple):
+    """What the measures need of n tracks. They start from each one's last sample, so no prediction blurs them."""
+
+    frames: list[str]
+    motion: Array  # (n, 3, 3), as in `Snapshot`, like the next three
+    covariance: Array
+    measured_ns: Array
+    times_ns: Array  # from which the measures count
+    shapes: Sequence[Shape | None]
+    is_real: Sequence[bool] | Array  # False for a placeholder
+    is_established: Array  # (n,): whether it is TRACKING or COASTING
+
+    def take(self, rows: Array) -> Bodies:
+        """Return the tracks at `rows`."""
+        return Bodies(*(take_rows(column, rows) for column in self))
+
+
+class Circumstances(NamedTuple):
+    """What they need of the step."""
+
+    hosts: Mapping[str, Host] | None = None  # by the tracks' frame; None: at the origin of each
+    shape_pose: Pose = IDENTITY  # of the continuous frame, in which the shapes are
+    delay: float = 0.0  # s from the time that the measures count from until they are published
+    interval: float = 0.1  # s until the next scan
 
 
 @dataclass(frozen=True)
 class CollisionAssessment:
-    """The measures of n tracks, worked out when first asked for. A track whose place or host is unknown has none."""
+    """A track has no measures if its place or its host is unknown, or if it passes above the host."""
 
-    frames: list[str]
-    times_ns: Array  # (n,) as in `Snapshot`, like the next
-    motion: Array
-    covariance: Array  # (n, 3, 3, 3)
-    boxes: Array | None  # as in `Scan`, where a footprint needs them
-    hosts: Mapping[str, Host] | None  # by the tracks' frame; None: at the origin of each
+    bodies: Bodies
+    circumstances: Circumstances
     settings: Settings
 
     @cached_property
     def collisions(self) -> Collisions:
         """The measures of TrackState.msg."""
-        measures = np.full((4, len(self.frames)), NO_COLLISION)
-        for rows, mean, covariance, scene in self._encounters:
-            found = assess_collisions(mean, covariance, *self._zone, scene)
-            if len(rows) == len(self.frames):
-                return found
-            measures[:, rows] = list(vars(found).values())
-        return Collisions(*measures)
+        return Collisions(*self._gather("collisions", [NO_COLLISION] * 4))
 
     @cached_property
     def probabilities(self) -> CollisionProbabilities:
         """The measures of TrackCollision.msg."""
-        measures = np.outer([0, NO_COLLISION, NO_COLLISION], np.ones(len(self.frames)))
-        for rows, mean, covariance, scene in self._encounters:
-            found = Collisions(*(column[rows] for column in vars(self.collisions).values()))
-            measures[:, rows] = list(vars(assess_probabilities(mean, covariance, *self._zone, found, scene)).values())
-        return CollisionProbabilities(*measures)
+        return CollisionProbabilities(*self._gather("probabilities", [0, NO_COLLISION, NO_COLLISION]))
 
     @cached_property
-    def over_ground(self) -> Array:
-        """(n,): whether each track's frame is fixed, so that a speed of zero is a stop."""
-        return np.array([is_fixed(frame) or has_fixed_frame(self.settings) for frame in self.frames], bool)
+    def threats(self) -> dict[int, Threat]:
+        """The verdict on each row that is on course for a hit that braking can help with. The ids are left empty."""
+        dead_time, deceleration = self.settings["collision.dead_time"], self.settings["collision.deceleration"]
+        brakes = Brakes(dead_time, deceleration, self.circumstances.interval)
+        threats = {}
+        for rows, encounters in self._frames:
+            found = assess_threats(encounters, self.bodies.is_established[rows], self.circumstances.delay, brakes)
+            threats.update({int(rows[index]): threat for index, threat in found.items()})
+        return threats
 
-    @property
-    def _zone(self) -> tuple[float, float]:
-        return self.settings["collision.radius"], self.settings["collision.horizon"]
+    def paths(self, times: Array) -> Array:
+        """Return (n, t, 3): where the forecast puts each track at `times` in s, in its own frame."""
+        paths = Parabolas(self.bodies.motion, self._since).poses(times)
+        if len(rows := np.flatnonzero([self._is_over_ground(frame) for frame in self.bodies.frames])):
+            arcs = self._forecast_over_ground(rows, self._outlines(rows, _LEVEL, IDENTITY)).trajectories()
+            for whole, part in zip(paths, arcs.poses(times), strict=True):
+                whole[rows] = part
+        return np.stack([paths.place.real, paths.place.imag, paths.height], axis=-1)
+
+    def _gather(self, name: str, absent: list[float]) -> Any:
+        """Return the columns of one kind of measures, with `absent` for the rows that have none."""
+        count = len(self.bodies.frames)
+        if len(self._frames) == 1 and len(self._frames[0][0]) == count:
+            return vars(getattr(self._frames[0][1], name)).values()
+        measures = np.outer(absent, np.ones(count))
+        for rows, encounters in self._frames:
+            measures[:, rows] = list(vars(getattr(encounters, name)).values())
+        return measures
 
     @cached_property
-    def _encounters(self) -> list[tuple[list[int], Array, Array, Scene]]:
-        """For each frame: its tracks' rows, their states on the estimated axes, and their scene."""
-        axes = [AXES.index(axis) for axis in self.settings["axes"]]
-        mean, covariance = _part(self.motion, axes, 1), _part(self.covariance, axes, 1)
+    def _frames(self) -> list[tuple[Array, Encounters]]:
+        """For each frame, the rows of its obstacles and their encounters with the host."""
+        bodies, hosts, settings = self.bodies, self.circumstances.hosts, self.settings
+        variances = bodies.covariance[:, AXES.index(settings["axes"][0]), 0, 0].tolist()
         rows_by_frame: dict[str, list[int]] = {}
-        for row, (frame, variance) in enumerate(zip(self.frames, covariance[:, 0, 0, 0].tolist(), strict=True)):
-            if variance < UNKNOWN_VARIANCE and (self.hosts is None or frame in self.hosts):
+        for row, frame in enumerate(bodies.frames):
+            if variances[row] < UNKNOWN_VARIANCE and bodies.is_real[row] and (hosts is None or frame in hosts):
                 rows_by_frame.setdefault(frame, []).append(row)
-        return [
-            (rows, _part(mean, rows, 0), _part(covariance, rows, 0), self._scene(frame, rows, axes))
-            for frame, rows in rows_by_frame.items()
-        ]
+        frames = []
+        for frame, listed in rows_by_frame.items():
+            rows = np.array(listed)
+            host = _origin_of(frame) if hosts is None else hosts[frame]
+            if settings["collision.height"] < math.inf:
+                rows = rows[~(self._outlines(rows, _LEVEL, host.pose).undersides >= settings["collision.height"])]
+            if len(rows):
+                encounters = self._over_ground if self._is_over_ground(frame) else self._relative
+                frames.append((rows, encounters(rows, host)))
+        return frames
 
-    def _scene(self, frame: str, rows: list[int], axes: list[int]) -> Scene:
-        over_ground = bool(self.over_ground[rows[0]])
-        if self.hosts is None:
-            return Scene(over_ground=over_ground)
-        host, outlines = self.hosts[frame], None
-        if self.boxes is not None:
-            plane = host.pose.rotation[:, :2]
-            outlines = Outlines(self.settings["collision.footprint"], plane[axes], self.boxes[rows] @ plane)
-        mean, covariance = host.state_at(self.times_ns[rows])
-        return Scene(mean[:, axes], covariance[:, axes], over_ground, outlines)
+    def _over_ground(self, rows: Array, host: Host) -> Encounters:
+        outlines = self._outlines(rows, _LEVEL, host.pose)
+        zone = self._zone(outlines)
+        mean, covariance = self._on_estimated_axes(*host.state())
+        since = host.seconds_until(self.bodies.times_ns[rows])
+        turning = host.pose.yaw, host.yaw_rate, host.axis, zone.reach if zone.footprint else 0.0
+        hosts = forecast_host(mean[0], covariance[0], since, *turning)
+        return Encounters(self._forecast_over_ground(rows, outlines), hosts, zone, self.settings["collision.horizon"])
+
+    def _forecast_over_ground(self, rows: Array, outlines: Outlines) -> TargetForecast:
+        states = self._on_estimated_axes(self.bodies.motion[rows], self.bodies.covariance[rows])
+        return forecast_targets(*states, self._since[rows], outlines.classes, outlines.headings)
+
+    def _relative(self, rows: Array, host: Host) -> Encounters:
+        """In a frame that moves, no speed over the ground is known, and only the motion relative to the host counts."""
+        mean, covariance = self.bodies.motion.take(rows, 0), self.bodies.covariance.take(rows, 0)
+        if host.pose.position != IDENTITY.position or host.track is not None:
+            host_mean, host_covariance = extrapolate(
+                *host.state(), host.seconds_until(self.bodies.measured_ns[rows])[:, None]
+            )
+            mean -= host_mean
+            covariance += 0 if host.track is None else host_covariance
+        mean, covariance = self._on_estimated_axes(mean, covariance)
+        axes = host.pose.rotation
+        if host.pose.orientation != IDENTITY.orientation:
+            mean, covariance = axes.T @ mean, np.einsum("ba,nbij->naij", axes**2, covariance)
+        zone = self._zone(self._outlines(rows, axes, host.pose) if self.settings["collision.footprint"] else None)
+        targets = Forecast(mean, covariance, np.ones(len(rows)), self._since.take(rows))
+        return Encounters(targets, None, zone, self.settings["collision.horizon"])
+
+    def _outlines(self, rows: Array, axes: Array, host: Pose) -> Outlines:
+        """Return the outlines on the first two of `axes`, with their undersides as heights above the host."""
+        pose, up = self.circumstances.shape_pose, host.rotation[:, 2]
+        back = pose.rotation.T
+        shapes = [self.bodies.shapes[row] for row in rows.tolist()]
+        outlines = filter_shapes(shapes, back @ axes[:, :2], back @ up, self.settings["collision.target_radius"])
+        return outlines._replace(undersides=outlines.undersides + np.subtract(pose.position, host.position) @ up)
+
+    def _zone(self, outlines: Outlines | None) -> Zone:
+        radius = self.settings["collision.radius"] + self.settings["collision.target_radius"]
+        return Zone(
+            convex_parts(self.settings["collision.footprint"]), radius, outlines.pieces if outlines else NO_PIECES
+        )
+
+    def _on_estimated_axes(self, mean: Array, covariance: Array) -> tuple[Array, Array]:
+        """Return states that are zero, and certain, on the other axes."""
+        if self.settings["axes"] == AXES:
+            return mean, covariance
+        is_estimated = np.array([[axis in self.settings["axes"]] for axis in AXES])
+        return mean * is_estimated, covariance * is_estimated[..., None]
+
+    def _is_over_ground(self, frame: str) -> bool:
+        return is_fixed(frame) or has_fixed_frame(self.settings)
+
+    @cached_property
+    def _since(self) -> Array:
+        return (self.bodies.times_ns - self.bodies.measured_ns) / NANOSECONDS
 
 
-def _part(values: Array, index: list[int], axis: int) -> Array:
-    """Take the ordered `index` along an axis, with no copy where it names all."""
-    return values if len(index) == values.shape[axis] else values.take(index, axis)
+def _origin_of(frame: str) -> Host:
+    """Return a host that is fixed at the origin of a frame, and looks along its x or, in an optical one, its z."""
+    return Host(Pose(orientation=(0.5, -0.5, 0.5, 0.5)) if is_optical(frame) else IDENTITY)

@@ -25,3 +25,8 @@ class Threat(NamedTuple):
     required_deceleration: float = 0.0
     time_to_brake: float = NO_COLLISION
     stopping_time: float = 0.0
+
+    @property
+    def urgency(self) -> tuple[int, float, float]:
+        """A key by which the most critical sorts first."""
+        return -self.level, self.time_to_brake, -self.required_deceleration

@@ -35,6 +35,10 @@ FRAME_RULES = {
         "In an optical frame z points ahead, and axes leaves it out, so distances are wrong. "
         "Set axes to xz or xyz, or set fixed_frame."
     ),
+    "never_confirmed": Rule(
+        "Measurements keep arriving, but no track has ever been confirmed, so the collision measures are blind. "
+        "Check their units and frame, and that no object is missing from more than two scans in a row."
+    ),
     "fleeting_ids": Rule(
         "The ids change in every message, so no track gets past INITIALIZING. For a detector, set associate to true."
     ),

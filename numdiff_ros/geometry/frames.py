@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from functools import lru_cache
 
@@ -37,3 +38,8 @@ def has_fixed_frame(settings: Settings) -> bool:
 def needs_tf(settings: Settings) -> bool:
     """Return whether any setting calls for TF."""
     return has_fixed_frame(settings) or bool(base_frame(settings))
+
+
+def needs_shapes(settings: Settings) -> bool:
+    """Return whether the targets' boxes and classes bear on the collision measures."""
+    return has_fixed_frame(settings) or bool(settings["collision.footprint"]) or settings["collision.height"] < math.inf

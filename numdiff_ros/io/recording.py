@@ -9,7 +9,7 @@ from typing import Any
 
 from numdiff_ros.estimators.base import Array
 from numdiff_ros.geometry.frames import HOST_FRAME as HOST_FRAME
-from numdiff_ros.geometry.frames import needs_tf
+from numdiff_ros.geometry.frames import needs_shapes, needs_tf
 from numdiff_ros.sensing.samples import EgoPose, Scan, Transforms
 from numdiff_ros.settings import AXES, Settings
 
@@ -61,7 +61,7 @@ class Wanted:
     @classmethod
     def by(cls, settings: Settings, topic: str, truth: bool) -> Wanted:
         """What estimating with `settings` needs."""
-        host_topic, boxes = settings["ego_odometry_topic"], bool(settings["collision.footprint"])
+        host_topic, boxes = settings["ego_odometry_topic"], needs_shapes(settings)
         return cls(
             topic,
             truth,

@@ -12,6 +12,7 @@ from rclpy.node import Node
 
 from numdiff_ros.errors import NumdiffError
 from numdiff_ros.faults import Faults
+from numdiff_ros.geometry.frames import needs_shapes
 from numdiff_ros.geometry.transforms import TransformTree
 from numdiff_ros.io.messages.inputs import INPUT_TYPES, read_scan
 from numdiff_ros.io.messages.outputs import OutputBuilder, output_types
@@ -163,7 +164,7 @@ class Pipeline:
 
     def _enqueue(self, messages: list[Any]) -> None:
         self._read_clock()
-        with_boxes, with_scores = bool(self._settings["collision.footprint"]), self._settings["min_score"] > -math.inf
+        with_boxes, with_scores = needs_shapes(self._settings), self._settings["min_score"] > -math.inf
         for message in messages:
             try:
                 scan = read_scan(self.source.type_name, message, self._received_ns, with_boxes, with_scores)

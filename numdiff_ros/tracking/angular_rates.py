@@ -49,7 +49,7 @@ class AngularRateFilter:
             return
         timing = measurements.timestamps, measurements.header
         turns = Measurements(measurements.scan, _rotations(targets), measurements.frames, *timing, arcs, rejected)
-        found = self._tracker.predictor.predict(self._tracker.update(turns).targets).estimates
+        found = self._tracker.predictor.predict(self._tracker.update(turns).targets)
         for rotation, status, rate in zip(found.ids, found.status.tolist(), found.velocity.tolist(), strict=True):
             if rotation is not None:
                 rotation.rate = [part / LEVER for part in rate] if status in (TRACKING, COASTING) else NO_TURN
@@ -59,7 +59,7 @@ class AngularRateFilter:
         if self._tracker is None:
             return None
         turning = targets._replace(tracks=list(map(self._tracker.tracks.get, _rotations(targets))))
-        arcs = self._tracker.predictor.predict(turning, ahead_ns).estimates
+        arcs = self._tracker.predictor.predict(turning, ahead_ns)
         covariance = np.minimum(arcs.axis_covariance / LEVER**2, UNKNOWN_VARIANCE)
         angles = replace(arcs, axis_mean=arcs.axis_mean / LEVER, axis_covariance=covariance)
         return transform_estimates(angles, continuous_pose)

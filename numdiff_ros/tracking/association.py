@@ -27,8 +27,8 @@ SLACK, SLACK_SHARE = 0.3, 0.1  # m by which a detection may be off besides, as w
 FARTHEST, DRIFT, NOISES = 1.5, 3.0, 4.0  # m, plus m/s since the track was seen, plus this many times the usual noise
 # The track score is in nats. A hit adds −log of the probability that clutter would have come as near.
 HIT_COST = 2.0  # taken off each hit. Clutter averages 1, so a track that lives on it loses ground
-MISS_COST = 4.0  # for each scan that lacks an unconfirmed track
-HIGHEST_SCORE = 16.0  # so that an unconfirmed track is deleted by its fifth miss in a row
+MISS_COST = 0.5  # for each scan that lacks an unconfirmed track: about −log of the probability of a miss
+HIGHEST_SCORE = 16.0  # so that a track that has taken to clutter soon runs out
 NEIGHBOURS = 3  # unmatched detections, from whose distance the density of clutter is taken
 EMPTY_RADIUS = 50.0  # m: that distance at most
 PATIENCE_NS = NANOSECONDS // 4  # before a track counts as missed, where a message need not list all targets
@@ -146,7 +146,7 @@ class Associator:
     def _score_misses(self, tracker: Tracker, seen: set[Any], patience_ns: int) -> dict[Any, float]:
         missed = (track for track in tracker.tracks.values() if not track.is_confirmed and track.name not in seen)
         overdue = (track for track in missed if self._time_ns - track.timestamp.time_ns > patience_ns)
-        return {track.name: (track.score or 0.0) - MISS_COST for track in overdue}
+        return {track.name: max((track.score or 0.0) - MISS_COST, 0.0) for track in overdue}
 
     def _ids_of_rejected(self, measurements: Measurements, alive: set[Any], taken: set[Any]) -> dict[int, str]:
         """A detection that is only sent again keeps its id. One that cannot be placed has one too, to be listed by."""

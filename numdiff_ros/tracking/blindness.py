@@ -9,11 +9,13 @@ from numdiff_ros.sensing.measurements import LOW_SCORE, Measurements, Timestamp
 from numdiff_ros.sensing.samples import NANOSECONDS
 from numdiff_ros.settings import Settings
 from numdiff_ros.tracking.frame_stage import Placed
-from numdiff_ros.tracking.track import INITIALIZING, LOST
+from numdiff_ros.tracking.track import COASTING, INITIALIZING, LOST, TRACKING
 from numdiff_ros.tracking.tracker import Tracker
 
 # After so many usable scans and so much time, a track that is still starting is clutter, and not a target coming back.
 RECOVERY_SCANS, RECOVERY_NS = 10, 2 * NANOSECONDS
+# Measurements in so many scans and over so much time would have confirmed a track, if they could.
+UNCONFIRMED_SCANS, UNCONFIRMED_NS = 15, 3 * NANOSECONDS
 HOLD_NS = NANOSECONDS // 2  # from one message on a faulty target to its next, where each target comes by itself
 _NOTHING_THERE = {LOW_SCORE, "zero_position"}  # the reject reasons with which a sensor says that it sees no target
 
@@ -31,11 +33,13 @@ class BlindnessMonitor:
         self._outage_ns: int | None = None  # when the last one ended, until the tracks are back
         self._scans_since_outage = 0
         self._is_recovering = False
+        self._has_had_track = False
+        self._unconfirmed = (0, 0, 0)  # until then: the first and the last time of a run of measurements, and its scans
 
     def update(self, placed: Placed, tracker: Tracker, is_interrupted: bool) -> None:
         """Take in a scan that the tracker has taken in. `is_interrupted` says that its tracks had to restart."""
         now_ns, header = tracker.deleter.now_ns, placed.fixed.header
-        if self._is_stale(placed) or self._stays_unplaced(placed, now_ns):
+        if self._is_stale(placed) or self._stays_unplaced(placed, now_ns) or self._confirms_nothing(placed, tracker):
             self._blind_until_ns = math.inf if header else now_ns + HOLD_NS
         elif header:
             self._blind_until_ns = -math.inf
@@ -73,6 +77,23 @@ class BlindnessMonitor:
         first_ns, last_ns = self._unplaced_ns
         self._unplaced_ns = first_ns if now_ns - last_ns <= HOLD_NS else now_ns, now_ns
         return now_ns - self._unplaced_ns[0] > self._limit_ns
+
+    def _confirms_nothing(self, placed: Placed, tracker: Tracker) -> bool:
+        """Return whether measurements keep arriving, and no track has ever been established."""
+        if self._has_had_track:
+            return False
+        now_ns = tracker.deleter.now_ns
+        self._has_had_track = any(track.status_at(now_ns) in (TRACKING, COASTING) for track in tracker.tracks.values())
+        first_ns, last_ns, scans = self._unconfirmed
+        if not scans or abs(now_ns - last_ns) > self._limit_ns:
+            first_ns, scans = now_ns, 0
+        if len(placed.fixed.rejected) < len(placed.fixed.ids):
+            last_ns, scans = now_ns, scans + 1
+        self._unconfirmed = first_ns, last_ns, scans
+        if self._has_had_track or scans < UNCONFIRMED_SCANS or abs(now_ns - first_ns) < UNCONFIRMED_NS:
+            return False
+        self._faults.note("never_confirmed")
+        return True
 
     def _follow_recovery(self, tracker: Tracker, elapsed_ns: int) -> bool:
         """Return whether there are tracks, and all are still starting."""

@@ -46,6 +46,15 @@ class ContinuousFrame:
             self.pose = _moved(motion, self.pose)
             self._choices = ()
 
+    def absorb_step(self, motion: Pose, measurements: Measurements, predicted: Estimates) -> bool:
+        """Take in what may be a step of the host's localisation, if the scan fits the tracks better with it."""
+        stepped = _moved(motion, self.pose)
+        if self._best_pose([self.pose, stepped], measurements, predicted) is not stepped:
+            return False
+        self.pose = stepped
+        self._choices = ()
+        return True
+
     def convert(self, measurements: Measurements, predict: Callable[[int], Estimates]) -> Measurements:
         """Move a scan out of the fixed frame. `predict` gives the tracks at a time, in the continuous frame."""
         pose, early = self.pose, self._early_choices
@@ -112,11 +121,12 @@ def transform_estimates(estimates: Estimates, pose: Pose) -> Estimates:
 
 
 def transform_snapshot(snapshot: Snapshot, pose: Pose) -> Snapshot:
-    """Do the same for a snapshot. Its appearances stay as they are."""
+    """Do the same for a snapshot. Its shapes stay as they are."""
     if pose == IDENTITY:
         return snapshot
-    motion = transform_estimates(replace(snapshot.estimates, axis_mean=snapshot.motion), pose).axis_mean
-    return snapshot._replace(estimates=transform_estimates(snapshot.estimates, pose), motion=motion)
+    measured = replace(snapshot.estimates, axis_mean=snapshot.motion, axis_covariance=snapshot.motion_covariance)
+    estimates, measured = transform_estimates(snapshot.estimates, pose), transform_estimates(measured, pose)
+    return snapshot._replace(estimates=estimates, motion=measured.axis_mean, motion_covariance=measured.axis_covariance)
 
 
 def _moved(motion: Pose, pose: Pose) -> Pose:

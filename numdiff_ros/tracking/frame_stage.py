@@ -114,13 +114,14 @@ class FrameStage:
 
         if has_new_mount:
             self._host_trackers.clear()
+        fixed = self._finish(measurements, unplaced)
         for lookup, transform in newest.values():
-            if self._has_fixed_frame or measurements.header:  # else the tracks have no one frame that could jump
-                self._detect_jump(lookup, transform)
+            # Without a fixed frame or a common header, the tracks have no one frame that could jump.
+            if (self._has_fixed_frame or fixed.header) and not self._detect_jump(lookup, transform):
+                self._detect_step(lookup, transform, fixed, predict)
             self._track_host(transform, lookup.timestamp, measurements.scan.received_ns)
         if lookups:
             self._is_complete = all(not isinstance(each.found, NoPose) and each.found.host for each in lookups)
-        fixed = self._finish(measurements, unplaced)
         continuous = self._continuous_frame.convert(fixed, predict)
         has_moved_sensor = has_new_mount and self._has_fixed_frame
         pose = self._continuous_frame.pose
@@ -162,24 +163,36 @@ class FrameStage:
             self._faults.note("missing_position", f"track {measurements.scan.ids[row]!r}")
         return measurements._replace(frames=frames, positions=positions, rejected=rejected, ground_frames=ground_frames)
 
-    def _detect_jump(self, lookup: _Lookup, transform: FrameTransform) -> None:
-        """Look at the link to the other fixed frame that matters: the one that the host drives in, or the input's."""
+    def _detect_step(
+        self, lookup: _Lookup, transform: FrameTransform, fixed: Measurements, predict: Callable[[int], Estimates]
+    ) -> None:
+        """Look for a step in the host's own pose. It is one of the localisation if the targets have stepped with it."""
+        tracker, time_ns = self._host_trackers.get(transform.within), lookup.timestamp.time_ns
+        if tracker is None or transform.host is None or not {"x", "y"} <= set(self._settings["axes"]):
+            return
+        motion = tracker.suspect_step(transform.host, time_ns)
+        if motion is not None and self._continuous_frame.absorb_step(motion, fixed, predict(time_ns)):
+            self._faults.note("frame_jump")
+            tracker.continuous_frame.add_jump(motion, IDENTITY, time_ns, is_followed=True)
+
+    def _detect_jump(self, lookup: _Lookup, transform: FrameTransform) -> bool:
+        """Return whether the link to the other fixed frame, which the host or the input is in, has jumped."""
         tree, within = self._locator.tree, transform.within
         frame, time_ns, stamp_ns = lookup.frame, lookup.timestamp.time_ns, lookup.stamp_ns
         above_host = filter(is_fixed, tree.ancestry(transform.host_frame or self._locator.carrier, stamp_ns))
         grounds = [ground for ground in (self._locator.odometry_frame, next(above_host, "")) if ground]
         other = next((ground for ground in (*grounds, *filter(is_fixed, [frame])) if ground != within), None)
         if other is None or not (self._has_fixed_frame or is_fixed(within)):
-            return
+            return False
         host = (transform.host or IDENTITY).position
         try:
             pose = tree.locate(other, within, stamp_ns)
             if (motion := self._jumps.detect(other, time_ns, pose, host)) is None:
-                return
+                return False
             ends_ns = [link.next_stamp(stamp_ns) for link in tree.moving_links(other, within, stamp_ns)]
             rest = tree.locate(other, within, min(ends_ns, default=stamp_ns)) @ pose.inverse()
         except NoPose:
-            return
+            return False
         self._faults.note("frame_jump")
         may_turn = {"x", "y"} <= set(self._settings["axes"])
         jump = levelled(motion, host, may_turn), levelled(rest, host, may_turn), time_ns
@@ -193,6 +206,7 @@ class FrameStage:
         self._continuous_frame.add_jump(*jump, host_follows if moves_with_host else None)
         if within in self._host_trackers:
             self._host_trackers[within].continuous_frame.add_jump(*jump, host_follows)
+        return True
 
     def _track_host(self, transform: FrameTransform, timestamp: Timestamp, received_ns: int) -> None:
         within = transform.within

@@ -11,7 +11,8 @@ from numdiff_ros.sensing.samples import NANOSECONDS
 from numdiff_ros.settings import Settings
 from numdiff_ros.tracking.bank import Bank, States
 from numdiff_ros.tracking.estimates import UNKNOWN_VARIANCE, Estimates
-from numdiff_ros.tracking.track import INITIALIZING, LOST, Appearance, Targets, Track
+from numdiff_ros.tracking.shape import Shape
+from numdiff_ros.tracking.track import INITIALIZING, LOST, Targets, Track
 
 
 class Snapshot(NamedTuple):
@@ -19,9 +20,13 @@ class Snapshot(NamedTuple):
 
     estimates: Estimates  # under the stamps to publish
     times_ns: list[int]  # the time that each estimate is for
-    motion: Array  # as `estimates.axis_mean`, but at rest where a target has stopped. Trajectories start from this
+    # The filters' states at their last samples, but at rest where a target has stopped. Trajectories start from these.
+    motion: Array  # as `estimates.axis_mean`
+    motion_covariance: Array
+    measured_ns: list[int]  # the time that those are for
     is_confirmed: list[bool]
-    appearances: list[Appearance | None]
+    is_real: list[bool]  # False for a placeholder
+    shapes: list[Shape | None]
 
 
 class Predictor:
@@ -33,42 +38,64 @@ class Predictor:
         # The tracks that the newest scan has updated, and their states. A forecast would cost half as much again.
         self.updated: tuple[list[Track], States] | None = None
 
-    def predict(self, targets: Targets, ahead_ns: int = 0) -> Snapshot:
+    def predict(self, targets: Targets, ahead_ns: int = 0) -> Estimates:
         """Return the state of each target `ahead_ns` after its timestamp; unknown where it has no track."""
+        return self._predict(targets, ahead_ns)[0]
+
+    def snapshot(self, targets: Targets, ahead_ns: int = 0, in_full: bool = True) -> Snapshot:
+        """Return the same and, if `in_full`, all else that the outputs need of the tracks."""
+        estimates, times_ns, states, horizons = self._predict(targets, ahead_ns)
+        if not in_full:
+            return Snapshot(estimates, times_ns, states.mean, states.covariance, times_ns, [], [], [])
+        tracks, measured_ns = targets.tracks, times_ns
+        if any(horizons.values()):
+            states = self._gather(
+                tracks, {row: 0.0 for row in horizons if (track := tracks[row]) and track.samples == 1}, 0
+            )
+            measured_ns = [track.timestamp.time_ns if track else 0 for track in tracks]
+        elif states.delay is not None:
+            measured_ns = [timestamp.time_ns for timestamp in targets.timestamps]
+        if states.delay is not None:
+            measured_ns = (measured_ns - np.rint(states.delay * NANOSECONDS).astype(np.int64)).tolist()
+        motion, covariance = states.mean, states.covariance
+        if rows := [row for row, track in enumerate(tracks) if track and (track.jumps or track.is_at_rest)]:
+            _, covariance, motion = _constrain(states, tracks, rows, {})
+        is_confirmed = [track is not None and track.is_confirmed for track in tracks]
+        is_real = [track is not None and not track.is_placeholder for track in tracks]
+        shapes = [track.shape if track else None for track in tracks]
+        return Snapshot(estimates, times_ns, motion, covariance, measured_ns, is_confirmed, is_real, shapes)
+
+    def _predict(self, targets: Targets, ahead_ns: int) -> tuple[Estimates, list[int], States, dict[int, float]]:
+        """Return the estimates, their times, the filters' own states, and the horizons of those that are forecasts."""
         ids, frames, tracks, timestamps = targets
         to_now = self._settings["predict_to_now"]  # the time then counts from the stamp, even if that was set late
-        stamps_ns, times_ns, statuses, ages, is_confirmed, appearances = [], [], [], [], [], []
-        horizons: dict[int, float] = {}  # s after the newest sample, for the rows that need a forecast
+        stamps_ns, times_ns, statuses, ages = [], [], [], []
+        horizons: dict[int, float] = {}  # s after the newest sample, by row
         constrained = []  # the rows whose track knows more of its motion than its filter does
         for row, track in enumerate(tracks):
-            stamp_ns, measured_ns, late_ns = timestamps[row]
-            time_ns = measured_ns + ahead_ns + (late_ns if to_now else 0)
+            stamp_ns, time_ns, late_ns = timestamps[row]
+            statuses.append(track.status_at(time_ns) if track else INITIALIZING)
+            time_ns += ahead_ns + late_ns if to_now else ahead_ns
             stamps_ns.append(stamp_ns + ahead_ns)
             times_ns.append(time_ns)
-            statuses.append(track.status_at(measured_ns) if track else INITIALIZING)
             ages.append((time_ns - track.start_ns) / NANOSECONDS if track and time_ns > track.start_ns else 0.0)
-            is_confirmed.append(track is not None and track.is_confirmed)
-            appearances.append(track.appearance if track else None)
             if track and (time_ns != track.timestamp.time_ns or track.samples == 1):
                 horizons[row] = (time_ns - track.timestamp.time_ns) / NANOSECONDS
-            if track and (track.jumps or (track.travel and (track.travel.is_at_rest or row in horizons))):
+            if track and (track.jumps or (track.travel and row in horizons)):
                 constrained.append(row)
-        states = self._gather(tracks, horizons, ahead_ns)
+        states = shown = self._gather(tracks, horizons, ahead_ns)
         stamps = np.array(stamps_ns, np.int64)
         if LOST in statuses:  # a deleted marker's clock may not have moved since its last estimate
             stamps += [status == LOST and row not in horizons for row, status in enumerate(statuses)]
         if states.delay is not None and to_now:  # of a method that answers for an earlier time
-            states = self._bank.extrapolate(states, states.delay[:, None])
+            shown = self._bank.extrapolate(states, states.delay[:, None])
         elif states.delay is not None:
             delays_ns = np.rint(states.delay * NANOSECONDS).astype(np.int64)
             stamps -= delays_ns
             times_ns = (times_ns - delays_ns).tolist()
-        mean, covariance, motion = states.mean, states.covariance, states.mean
-        if constrained:
-            mean, covariance, motion = _constrain(states, tracks, constrained, horizons)
+        mean, covariance = _constrain(shown, tracks, constrained, horizons)[:2] if constrained else shown[:2]
         columns = stamps, np.array(statuses, np.uint8), np.array(ages), mean, covariance
-        estimates = Estimates(ids.copy(), frames, *columns, np.sqrt(states.noise_variance))
-        return Snapshot(estimates, times_ns, motion, is_confirmed, appearances)
+        return Estimates(ids.copy(), frames, *columns, np.sqrt(states.noise_variance)), times_ns, states, horizons
 
     def _gather(self, tracks: list[Any], horizons: dict[int, float], ahead_ns: int) -> States:
         """Return the updated states where they will do, forecasts for the other tracks, and unknown for the rest."""

@@ -170,7 +170,13 @@ def smooth_steps(first: Iterable[Step], again: Iterable[Step], settings: Setting
         if step.snapshot.estimates is not step.rows:
             tracks = smoothed.revise(step.snapshot.estimates, entry)
             entry += len(tracks.ids)
-        yield replace(step, rows=rows, snapshot=step.snapshot._replace(estimates=tracks, motion=tracks.axis_mean))
+        snapshot = step.snapshot._replace(
+            estimates=tracks,
+            motion=tracks.axis_mean,
+            motion_covariance=tracks.axis_covariance,
+            measured_ns=step.snapshot.times_ns,
+        )
+        yield replace(step, rows=rows, snapshot=snapshot)
 
 
 def _joined(runs: list[tuple[Array, Array]]) -> tuple[Array, Array]:

@@ -8,15 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from numdiff_ros.collision.assessment import CollisionAssessment
-from numdiff_ros.estimators.base import Array
+from numdiff_ros.collision.assessment import Bodies, Circumstances, CollisionAssessment
+from numdiff_ros.collision.levels import Level, Threat
 from numdiff_ros.sensing.measurements import Measurements
 from numdiff_ros.settings import Settings
 from numdiff_ros.tracking.estimates import Estimates, Status
 from numdiff_ros.tracking.frame_stage import Placed
 from numdiff_ros.tracking.predictor import Snapshot
-
-_NO_BOX = np.zeros((4, 3))
+from numdiff_ros.tracking.track import COASTING, TRACKING
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,8 @@ class Step:
     angular: Estimates | None  # as `rows`, but of the orientations, in radians; None if there are none
     is_news: bool  # False for a scan that was only a duplicate or late
     is_blind: bool  # as in TrackCollisionArray.msg
+    delay: float  # as in `Circumstances`, like the next
+    interval: float
     settings: Settings
     repeats: int = 0  # how many steps just before it were published for the same time
 
@@ -59,15 +60,25 @@ class Step:
     @cached_property
     def assessment(self) -> CollisionAssessment:
         """The collision measures of `snapshot`."""
-        tracks, times_ns, motion, *_ = self.snapshot
-        states = np.array(times_ns, np.int64), motion, tracks.axis_covariance
-        return CollisionAssessment(tracks.frames, *states, self._boxes(), self.placed.hosts, self.settings)
+        snapshot, tracks = self.snapshot, self.snapshot.estimates
+        times_ns = np.array(snapshot.measured_ns, np.int64), np.array(snapshot.times_ns, np.int64)
+        is_established = (tracks.status == TRACKING) | (tracks.status == COASTING)
+        motion = snapshot.motion, snapshot.motion_covariance
+        bodies = Bodies(tracks.frames, *motion, *times_ns, snapshot.shapes, snapshot.is_real, is_established)
+        return CollisionAssessment(bodies, self.circumstances, self.settings)
 
-    def _boxes(self) -> Array | None:
-        if not self.settings["collision.footprint"]:
-            return None
-        boxes = [_NO_BOX if seen is None or seen.box is None else seen.box for seen in self.snapshot.appearances]
-        return np.reshape(boxes, (-1, 4, 3)) @ self.placed.continuous_pose.rotation.T
+    @property
+    def circumstances(self) -> Circumstances:
+        return Circumstances(self.placed.hosts, self.placed.continuous_pose, self.delay, self.interval)
+
+    @cached_property
+    def threat(self) -> Threat:
+        """The verdict on the most critical track, as in Threat.msg."""
+        threat = Threat(stopping_time=self.settings["collision.dead_time"])
+        if threats := self.assessment.threats:
+            row = min(threats, key=lambda row: threats[row].urgency)
+            threat = threats[row]._replace(id=self.snapshot.estimates.ids[row])
+        return threat._replace(level=Level.BLIND) if self.is_blind else threat
 
 
 class UniqueStamps:

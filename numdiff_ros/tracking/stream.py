@@ -9,16 +9,15 @@ from typing import Any
 
 from numdiff_ros.faults import Faults
 from numdiff_ros.geometry.transforms import TransformTree
-from numdiff_ros.sensing.alignment import ClockAlignment
 from numdiff_ros.sensing.input import InputStage
 from numdiff_ros.sensing.measurements import UNPLACED, Measurements
 from numdiff_ros.sensing.samples import NANOSECONDS, EgoPose, Scan, Transforms, take_rows
-from numdiff_ros.sensing.stamps import LONGEST_LATENCY_NS
 from numdiff_ros.settings import AXES, Settings
 from numdiff_ros.tracking.angular_rates import AngularRateFilter
 from numdiff_ros.tracking.association import Associator, IdCounter
 from numdiff_ros.tracking.blindness import BlindnessMonitor
-from numdiff_ros.tracking.continuous_frame import transform_snapshot
+from numdiff_ros.tracking.continuous_frame import transform_estimates, transform_snapshot
+from numdiff_ros.tracking.data_age import DataAge
 from numdiff_ros.tracking.frame_checks import Inform
 from numdiff_ros.tracking.frame_stage import FrameStage, Placed
 from numdiff_ros.tracking.step import Step
@@ -34,7 +33,8 @@ class Stream:
 
     With `rows_only`, a step leaves out the tracks that its scan did not name, which saves their prediction. `tree` is
     the caller's to fill, and may serve several streams. `inform` is told which frames are in use. Without `angular`,
-    no angular rates are estimated. `columns` names the axes of the positions.
+    no angular rates are estimated, and without `collisions` a step has nothing but its estimates. `columns`
+    names the axes of the positions.
     """
 
     def __init__(
@@ -47,11 +47,13 @@ class Stream:
         inform: Inform | None = None,
         id_counter: IdCounter | None = None,
         angular: bool = True,
+        collisions: bool = True,
         columns: str = AXES,
     ) -> None:
         self._settings = settings
         self._faults = faults
         self._rows_only = rows_only
+        self._has_collisions = collisions
         self._columns = columns
         self.tracker = Tracker(settings, faults, columns)
         self._input = InputStage(settings, faults, self.tracker.bank.estimated)
@@ -59,11 +61,9 @@ class Stream:
         self._associator = Associator(settings, faults, id_counter or IdCounter())
         self._angular = AngularRateFilter(settings) if angular else None
         self._blindness = BlindnessMonitor(settings, faults)
-        self._node_clock = ClockAlignment()
+        self._age = DataAge(settings)
         self._queue: deque[Measurements] = deque()
         self._newest: Placed | None = None  # the newest scan that was news
-        self._latency_ns = 0  # from the stamp of the scan that was stepped last to its receipt
-        self._stepped_ns = 0  # the time of receipt that the tracker has come to
 
     def step(self, now_ns: int) -> Step:
         """Take the oldest scan through every stage, once `is_ready`."""
@@ -74,12 +74,11 @@ class Stream:
         update = self.tracker.update(measurements, scores, self._deleted_by(measurements))
         if self._angular is not None:
             self._angular.update(measurements, update.targets)
-        if update.is_news:
+        if self._has_collisions:
+            self._age.update(placed, update.is_news)
+        if self._has_collisions and update.is_news:
             self._blindness.update(placed, self.tracker, update.is_interrupted or placed.has_moved_sensor)
             self._newest = placed
-        self._stepped_ns = measurements.scan.received_ns
-        if self._settings["predict_to_now"]:
-            self._measure_latency(measurements)
         targets = self._all_targets(update.targets, placed) if update.is_news and not self._rows_only else None
         return self._predict(placed, update, now_ns, targets)
 
@@ -88,7 +87,7 @@ class Stream:
         if self._newest is None or self._queue or not self.tracker.track_count:
             return None
         self.tracker.coast(now_ns)
-        self._stepped_ns = now_ns
+        self._age.coast(now_ns)
         step = self._predict(self._newest, Update(self.tracker.all_targets()), now_ns)
         return step if self.tracker.track_count else replace(step, is_blind=True)
 
@@ -125,23 +124,19 @@ class Stream:
     def _predict(self, placed: Placed, update: Update, now_ns: int, targets: Targets | None = None) -> Step:
         """Predict the targets of `update`, and all `targets` if those are others, as the settings ask."""
         ahead_ns = round(self._settings["lead_time"] * NANOSECONDS)
-        if self._settings["predict_to_now"]:
-            age_ns = self._latency_ns + now_ns - self._stepped_ns
-            ahead_ns += min(max(age_ns, 0), round(self._settings["timeout"] * NANOSECONDS))
+        to_now_ns, delay_ns = self._age.split(now_ns)
         predictor, pose, rows = self.tracker.predictor, placed.continuous_pose, update.targets
-        snapshot = transform_snapshot(predictor.predict(rows, ahead_ns), pose)
+        snapshot = predictor.snapshot(targets or rows, ahead_ns + to_now_ns, self._has_collisions)
+        snapshot = transform_snapshot(snapshot, pose)
         row_estimates = snapshot.estimates
         if targets is not None and targets != rows:
-            snapshot = transform_snapshot(predictor.predict(targets, ahead_ns), pose)
-        angular = self._angular.predict(rows, ahead_ns, pose) if self._angular else None
-        is_blind = self._blindness.is_blind(self.tracker.deleter.now_ns)
-        return Step(placed, row_estimates, update.started, snapshot, angular, update.is_news, is_blind, self._settings)
-
-    def _measure_latency(self, measurements: Measurements) -> None:
-        """The latency counts as zero where the stamps come from another clock than the node's."""
-        if (newest := measurements.newest) is not None:
-            latency_ns = self._node_clock.measure_age(newest, self._stepped_ns) - newest.late_ns
-            self._latency_ns = latency_ns if abs(latency_ns) <= LONGEST_LATENCY_NS else 0
+            row_estimates = transform_estimates(predictor.predict(rows, ahead_ns + to_now_ns), pose)
+        angular = self._angular.predict(rows, ahead_ns + to_now_ns, pose) if self._angular else None
+        is_blind = not self._has_collisions or self._blindness.is_blind(self.tracker.deleter.now_ns)
+        timing = (delay_ns - ahead_ns) / NANOSECONDS, self._age.interval
+        return Step(
+            placed, row_estimates, update.started, snapshot, angular, update.is_news, is_blind, *timing, self._settings
+        )
 
     def _all_targets(self, rows: Targets, placed: Placed) -> Targets:
         """Return every track, and the `rows` that have none for want of a place, lest the road read as clear."""

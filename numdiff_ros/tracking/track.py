@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from numdiff_ros.estimators.base import IGNORING, SETTLING, Array
-from numdiff_ros.geometry.pose import Pose
+from numdiff_ros.estimators.base import IGNORING, SETTLING
 from numdiff_ros.sensing.measurements import Timestamp
 from numdiff_ros.sensing.reversal import ReversalDetector
 from numdiff_ros.sensing.samples import NANOSECONDS, SHORTEST_INTERVAL_NS
 from numdiff_ros.tracking.estimates import Status
 from numdiff_ros.tracking.rotation import Rotation
+from numdiff_ros.tracking.shape import Shape
 from numdiff_ros.tracking.travel import Travel
 
 # A track is INITIALIZING until it has both: enough samples to check a velocity, and enough time to see one.
@@ -19,14 +19,6 @@ SETTLING_NS = NANOSECONDS // 5
 QUICK_RESTART_NS = NANOSECONDS  # the time that a track needs to settle after a jump
 # As plain numbers, which NumPy takes in several times faster.
 INITIALIZING, TRACKING, COASTING, LOST = map(int, Status)
-
-
-class Appearance(NamedTuple):
-    """What the input last said of a target beside its position, in the continuous frame."""
-
-    box: Array | None  # as in `Scan.boxes`
-    entry: Any  # as in `Scan.entries`
-    sensor_pose: Pose  # of the entry's frame
 
 
 class Track:
@@ -40,8 +32,10 @@ class Track:
         self.is_lost = False  # reported once, and then freed
         self.has_velocity = False  # whether it has had a second sample
         self.samples = 0  # since it started
+        self.misses = 0  # scans in a row that have lacked it, while it is unconfirmed
+        self.is_placeholder = False  # whether all its samples were exact zeros, as some drivers send for no target
         self.seen_ns = 0  # when it last had a sample, on the deleter's clock
-        self.appearance: Appearance | None = None
+        self.shape: Shape | None = None
         self.rotation: Rotation | None = None
 
     def start(self, frame: str, timestamp: Timestamp, is_over_ground: bool, jumps: int) -> None:
@@ -92,6 +86,11 @@ class Track:
         if not self.is_confirmed or self.filter_status == INITIALIZING:
             return INITIALIZING
         return self.filter_status if abs(time_ns - self.timestamp.time_ns) < SHORTEST_INTERVAL_NS else COASTING
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether it has just braked to a stop, by its newest sample."""
+        return self.travel is not None and self.travel.is_at_rest
 
     @property
     def recent_jumps(self) -> int:

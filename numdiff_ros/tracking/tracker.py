@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from numdiff_ros.estimators.base import DIVERGED, JUMP, OUTLIER, TOO_FAST, Array
+from numdiff_ros.estimators.base import DIVERGED, IGNORING, JUMP, OUTLIER, TOO_FAST, Array
 from numdiff_ros.faults import Faults
 from numdiff_ros.sensing.measurements import Measurements, Timestamp
 from numdiff_ros.sensing.samples import NANOSECONDS
@@ -18,12 +19,14 @@ from numdiff_ros.tracking.deleter import Deleter
 from numdiff_ros.tracking.estimates import Estimates
 from numdiff_ros.tracking.noise_prior import NoisePrior
 from numdiff_ros.tracking.predictor import Predictor
-from numdiff_ros.tracking.track import TRACKING, Appearance, Targets, Track
+from numdiff_ros.tracking.shape import updated_shapes
+from numdiff_ros.tracking.track import TRACKING, Targets, Track
 
 UNEVEN_RATIO = 1.75  # of an interval to the one before: above jitter, below one missed frame
 LARGE_COORDINATE = 1e5  # m. From here on, a float32 upstream rounds to a centimetre or worse.
 FASTEST_GUESS = 1e3  # m/s. A restart takes over no velocity beyond this from an estimator that ran away.
 CONFIRMING_SCORE = 12.0  # three or four clean hits in a sparse scene reach it
+MOST_MISSES = 2  # in a row, of an unconfirmed track. So five hits in thirteen scans can confirm it
 _FLAG_CHECKS = {OUTLIER: "wild_point", JUMP: "jump", DIVERGED: "diverged", TOO_FAST: "too_fast"}
 _RESTARTING_CHECKS = ("frame_change", "track_lost", "time_reversal")
 
@@ -49,6 +52,7 @@ class Tracker:
         self.deleter = Deleter()
         self._lost: list[Track] = []  # reported once, and freed at the next call
         self._timeout_ns = 0
+        self._needs_heights = settings["collision.height"] < math.inf
         self._noise_prior = NoisePrior(self.bank)
 
     @property
@@ -61,7 +65,7 @@ class Tracker:
     ) -> Update:
         """Take in a scan that has the ids of its tracks, with any new track `scores` and the ids to delete."""
         self._pass_time(measurements.scan.received_ns)
-        tracks = list(map(self.tracks.get, measurements.ids))
+        tracks: list[Any] = list(map(self.tracks.get, measurements.ids))
         to_filter, to_restart, to_initiate = self._sort_rows(measurements, tracks)
         jumped = self._filter(measurements, tracks, to_filter) if to_filter else []
         to_start = to_restart
@@ -70,8 +74,10 @@ class Tracker:
         if to_start:
             prior = self._noise_prior.at(measurements.timestamps[to_start[0]].time_ns, self.tracks.values())
             self._start(measurements, tracks, to_start, prior)
-        if measurements.boxes is not None or measurements.scan.entries is not None:
-            _note_appearances(measurements, tracks, to_filter + to_start)
+        if self._needs_heights or measurements.boxes is not None or measurements.scan.entries is not None:
+            earlier = {row: tracks[row].shape for row in to_filter + to_start}
+            for row, shape in zip(earlier, updated_shapes(earlier, measurements), strict=True):
+                tracks[row].shape = shape
         header, is_used = measurements.header, bool(to_filter or to_start)
         is_news = header is None or self.deleter.take_scan(header, is_used, self.tracks.values(), self._timeout_ns)
         if is_news:
@@ -79,7 +85,7 @@ class Tracker:
         if deleted:
             self._delete(map(self.tracks.get, deleted))
         if scores:
-            self._apply_scores(scores)
+            self._apply_scores(scores, set(tracks))
         targets = Targets(measurements.ids, measurements.frames, tracks, measurements.timestamps)
         return Update(targets, is_news or bool(self._lost), to_start + jumped, bool(to_restart))
 
@@ -100,7 +106,7 @@ class Tracker:
         alive = (track for track in self.tracks.values() if not track.is_lost)
         tracks: list[Any] = [track for track in alive if abs(time_ns - track.timestamp.time_ns) <= reach_ns]
         ids, frames = [track.name for track in tracks], [track.frame for track in tracks]
-        return self.predictor.predict(Targets(ids, frames, tracks, [Timestamp(time_ns, time_ns)] * len(ids))).estimates
+        return self.predictor.predict(Targets(ids, frames, tracks, [Timestamp(time_ns, time_ns)] * len(ids)))
 
     def _pass_time(self, received_ns: int) -> None:
         self.deleter.pass_time(received_ns)
@@ -130,7 +136,7 @@ class Tracker:
 
     def _filter(self, measurements: Measurements, tracks: list[Any], rows: list[int]) -> list[int]:
         """Predict the tracks of `rows` to their samples, and update them. Return those that had to restart."""
-        updated, slots, intervals, uneven = [], [], [], []
+        updated, slots, intervals, uneven, leaving = [], [], [], [], []
         timestamps, has_header = measurements.timestamps, measurements.header is not None
         for row in rows:
             track = tracks[row]
@@ -139,6 +145,8 @@ class Tracker:
             track.seen_ns = track.timestamp.time_ns if has_header else self.deleter.now_ns
             if usual_ns and track.interval_ns > UNEVEN_RATIO * usual_ns:
                 uneven.append(row)
+            if track.is_placeholder and not self._is_zero(measurements, row):
+                leaving.append(row)
             updated.append(track)
             slots.append(track.slot)
             intervals.append(track.interval_ns / NANOSECONDS)
@@ -156,6 +164,8 @@ class Tracker:
             flags = np.where(is_broken, DIVERGED, 0 if flags is None else flags)
             for row in np.compress(is_broken, rows).tolist():
                 self._start(measurements, tracks, [row], self._noise_prior.at(timestamps[row].time_ns, ()))
+        for row in leaving:  # a placeholder whose filter rejects the first real samples is still at zero
+            tracks[row].is_placeholder = flags is not None and bool(flags[rows.index(row)] & (OUTLIER | IGNORING))
         if flags is None:
             return []
         for index in flags.nonzero()[0].tolist():
@@ -206,15 +216,21 @@ class Tracker:
             track, frame, timestamp = tracks[row], measurements.frames[row], measurements.timestamps[row]
             track.start(frame, timestamp, frame in measurements.ground_frames, jumps)
             track.seen_ns = timestamp.time_ns if measurements.header else self.deleter.now_ns
+            track.is_placeholder = self._is_zero(measurements, row)
             self.deleter.watch(track)
 
-    def _apply_scores(self, scores: Mapping[Any, float]) -> None:
-        """Confirm the tracks whose score is high enough, and delete those that have none left."""
+    def _is_zero(self, measurements: Measurements, row: int) -> bool:
+        return not any(compress(measurements.scan.positions[row].tolist(), self.bank.estimated))
+
+    def _apply_scores(self, scores: Mapping[Any, float], seen: set[Track]) -> None:
+        """Confirm the tracks whose score is high enough, and delete those with none left or too many misses."""
         for name, score in scores.items():
             if (track := self.tracks.get(name)) is not None:
+                track.misses = track.misses + 1 if track not in seen else 0
                 track.score = score
                 track.is_confirmed |= score >= CONFIRMING_SCORE and track.filter_status == TRACKING
-        self._delete(self.tracks.get(name) for name, score in scores.items() if score < 0)
+                if score < 0 or track.misses > MOST_MISSES:
+                    self._delete([track])
 
     def _delete_timed_out(self) -> None:
         if tracks := self.deleter.timed_out(self.tracks.values(), self._timeout_ns):
@@ -245,12 +261,3 @@ def _follow_travel(tracks: list[Track], states: States) -> None:
     for track, *estimate in zip(tracks, *(column.tolist() for column in columns), strict=True):
         if track.travel is not None:
             track.travel.update(track.timestamp.time_ns, *estimate)
-
-
-def _note_appearances(measurements: Measurements, tracks: list[Any], rows: list[int]) -> None:
-    """A track keeps its last box through scans that give it none."""
-    boxes, entries = measurements.boxes, measurements.scan.entries
-    for row in rows:
-        earlier = tracks[row].appearance
-        box = boxes[row] if boxes is not None and boxes[row].any() else earlier and earlier.box
-        tracks[row].appearance = Appearance(box, entries and entries[row], measurements.sensor_pose)

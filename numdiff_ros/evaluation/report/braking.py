@@ -1,4 +1,4 @@
-"""The collision measures along each track, and the events in which the example planner would have braked."""
+"""The collision measures along each track, and the events in which the threat level was BRAKE."""
 
 from __future__ import annotations
 
@@ -7,20 +7,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from numdiff_ros.collision.assessment import CollisionAssessment
+from numdiff_ros.collision.assessment import Bodies, Circumstances, CollisionAssessment
+from numdiff_ros.collision.levels import Level
+from numdiff_ros.collision.threat import LOOK_BEYOND
 from numdiff_ros.estimators.base import Array
-from numdiff_ros.evaluation.brake_rule import BRAKE_TIME, is_threat
 from numdiff_ros.evaluation.report.runs import Rows
-from numdiff_ros.sensing.samples import NANOSECONDS
 from numdiff_ros.settings import AXES, Settings
 from numdiff_ros.settings.footprint import read_corners
-from numdiff_ros.tracking.columns import groups
-from numdiff_ros.tracking.estimates import Estimates, Status
+from numdiff_ros.tracking.columns import Numbering, groups
+from numdiff_ros.tracking.estimates import Status
 
 # A probability costs more than its estimate. So a long recording has it worked out for this many rows, or this
 # share, of those near enough to brake for, and for as many of the rest: in each stretch, for the nearest.
 ASSESSED_ROWS, ASSESSED_SHARE = 2000, 0.02
-LOOK_AHEADS = np.linspace(0, BRAKE_TIME, 7)
+LOOK_AHEADS = np.linspace(0, 1, 13)  # shares of the horizon
 PAUSE = 1.0  # s without a threat that part two events
 
 
@@ -47,22 +47,24 @@ class BrakeEvent:
         return min(span[0] for span in (self.live, self.smoothed) if span)
 
 
-def assess(rows: Rows, estimates: Estimates, motion: Array, times_ns: Array, settings: Settings) -> RowMeasures:
-    """Run the node's own code on the `estimates` of each row, with their `motion` and times as in `Snapshot`."""
+def assess(rows: Rows, bodies: Bodies, settings: Settings) -> RowMeasures:
+    """Run the node's own code on `bodies`, which has an entry for each of the `rows`."""
     count = len(rows.t)
     measures = RowMeasures(np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, bool))
-    chosen = _choose(rows, _margins(rows, estimates, motion, times_ns, settings))
-    scenes = rows.step[chosen] if rows.hosts[0] is not None else np.zeros(len(chosen))
-    for scene in (chosen[group] for group in groups(scenes)):
-        frames = [rows.frame_names[frame] for frame in rows.frame[scene]]
-        states = times_ns[scene], motion[scene], estimates.axis_covariance[scene]
-        boxes = None if rows.boxes is None else rows.boxes[scene]
-        assessment = CollisionAssessment(frames, *states, boxes, rows.hosts[rows.step[scene[0]]], settings)
-        found = assessment.probabilities
+    chosen = _choose(rows, _margins(rows, bodies, settings))
+    # With the host at the origin, all steps whose timing is alike to a hundredth of a second are assessed together.
+    scenes = np.array(Numbering().of(_scene_of(step, given) for step, given in enumerate(rows.circumstances)))
+    for scene in (chosen[group] for group in groups(scenes[rows.step[chosen]])):
+        assessment = CollisionAssessment(bodies.take(scene), rows.circumstances[rows.step[scene[0]]], settings)
         measures.time_to_collision[scene] = assessment.collisions.time_to_collision
-        measures.probability[scene] = found.probability
-        measures.is_threat[scene] = list(map(is_threat, estimates.status[scene], found.probability, found.time_to_hit))
+        measures.probability[scene] = assessment.probabilities.probability
+        braking = [index for index, threat in assessment.threats.items() if threat.level == Level.BRAKE]
+        measures.is_threat[scene[braking]] = True
     return measures
+
+
+def _scene_of(step: int, given: Circumstances) -> object:
+    return (round(given.delay, 2), round(given.interval, 2)) if given.hosts is None else step
 
 
 def brake_events(rows: Rows, live: RowMeasures, smoothed: RowMeasures) -> list[BrakeEvent]:
@@ -91,40 +93,36 @@ def _spell_rows(threats: Array, probability: Array) -> Array:
     return np.interp(np.arange(len(threats)), assessed, threats[assessed], 0, 0) == 1 if len(assessed) else threats
 
 
-def _margins(rows: Rows, estimates: Estimates, motion: Array, times_ns: Array, settings: Settings) -> Array:
-    """(n,) m: by how much a target stays clear until the brake time, at least. Above zero it is no threat."""
+def _margins(rows: Rows, bodies: Bodies, settings: Settings) -> Array:
+    """Return (n,) in m: roughly by how much a target stays clear while a brake could be due. It only ranks the rows."""
     axes = [AXES.index(axis) for axis in settings["axes"]]
-    target, host = motion[:, axes], _host_means(rows, times_ns)[:, axes]
+    target, host = bodies.motion[:, axes], _host_means(rows)[:, axes]
     reach = max((math.hypot(*corner) for corner in read_corners(settings["collision.footprint"])), default=0.0)
-    reach = reach or settings["collision.radius"]
-    boxes = 0 if rows.boxes is None else np.linalg.norm(rows.boxes, axis=2).sum(axis=1)
-    sigmas = np.sqrt(estimates.axis_covariance.diagonal(axis1=2, axis2=3)[:, axes].sum(axis=1))
-    # A body that brakes may stop, and one between two looks may be nearer than at either.
-    braking = sum(np.linalg.norm(body[..., 2], axis=1) * _may_stop(body) for body in (target, host))
-    least, relative = np.full(len(target), np.inf), target - host
-    for ahead in LOOK_AHEADS:
-        powers = np.array([1, ahead, ahead**2 / 2])
-        slack = np.linalg.norm(relative @ [0, 1, ahead], axis=1) * LOOK_AHEADS[1] / 2 + braking * powers[2]
-        least = np.minimum(least, np.linalg.norm(relative @ powers, axis=1) - sigmas @ powers - slack)
-    return least - reach - boxes
+    reach = (reach or settings["collision.radius"]) + settings["collision.target_radius"]
+    boxes = np.array([np.linalg.norm(shape.boxes[0][1:], axis=1).sum() if shape else 0 for shape in bodies.shapes])
+    relative = target - host
+    speed = np.maximum(*(np.linalg.norm(body[..., 1], axis=1) for body in (relative, host)))
+    horizon = settings["collision.dead_time"] + speed / settings["collision.deceleration"] + LOOK_BEYOND
+    acceleration = sum(np.linalg.norm(body[..., 2], axis=1) for body in (target, host))
+    # The nearest point of the straight path, less all that the accelerations could add by then.
+    position, velocity = relative[..., 0], relative[..., 1]
+    ahead = horizon[:, None] * LOOK_AHEADS
+    distances = np.linalg.norm(position[..., None] + velocity[..., None] * ahead[:, None], axis=1)
+    slack = (np.linalg.norm(velocity, axis=1) * horizon * LOOK_AHEADS[1] / 2)[:, None] + acceleration[
+        :, None
+    ] * ahead**2 / 2
+    return (distances - slack).min(axis=1) - reach - boxes
 
 
-def _may_stop(state: Array) -> Array:
-    velocity, acceleration = state[..., 1], state[..., 2]
-    return ((velocity + BRAKE_TIME * acceleration) * velocity).sum(axis=1) <= 0
-
-
-def _host_means(rows: Rows, times_ns: Array) -> Array:
-    """(n, 3, 3): the host's state at each row; zero where it is at the origin or unknown."""
+def _host_means(rows: Rows) -> Array:
+    """Return (n, 3, 3): the host's state at each row; zero where it is at the origin or unknown."""
     means = np.zeros((len(rows.t), 3, 3))
-    for scene in groups(rows.step * len(rows.frame_names) + rows.frame) if rows.hosts[0] is not None else ():
-        host = (rows.hosts[rows.step[scene[0]]] or {}).get(rows.frame_names[rows.frame[scene[0]]])
-        if host is not None and host.track is None:
-            means[scene, :, 0] = host.pose.position
-        elif host is not None and host.track is not None:
-            since = (times_ns[scene] - host.track.times_ns)[:, None] / NANOSECONDS
-            means[scene] = host.track.motion
-            means[scene, :, 0] += since * host.track.motion[..., 1]
+    for scene in (
+        groups(rows.step * len(rows.frame_names) + rows.frame) if rows.circumstances[0].hosts is not None else ()
+    ):
+        hosts = rows.circumstances[rows.step[scene[0]]].hosts or {}
+        if (host := hosts.get(rows.bodies.frames[scene[0]])) is not None:
+            means[scene] = host.state()[0]
     return means
 
 

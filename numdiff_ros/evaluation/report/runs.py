@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from numdiff_ros.collision.assessment import Bodies, Circumstances
 from numdiff_ros.estimators.base import Array
 from numdiff_ros.sensing.samples import NANOSECONDS
 from numdiff_ros.tracking.columns import ColumnBuffer, Numbering, groups
-from numdiff_ros.tracking.host import Host
+from numdiff_ros.tracking.estimates import Status
+from numdiff_ros.tracking.shape import Shape
 from numdiff_ros.tracking.step import Step
 
 QUANTITIES = (("position", "m"), ("velocity", "m/s"), ("acceleration", "m/s²"))
@@ -43,11 +46,13 @@ class Rows:
     def __init__(self, steps: Iterable[Step]) -> None:
         columns = ColumnBuffer(
             **dict.fromkeys(("track", "frame", "status", "age", "yaw"), ()),
-            **dict.fromkeys(("stamp_ns", "sample_ns", "estimate_ns", "time_ns", "received_ns"), ()),
-            **{"measured": (3,), "noise": (3,), "pose": (7,), "boxes": (4, 3), "covariance": (3, 3, 3)},
+            **dict.fromkeys(("stamp_ns", "sample_ns", "estimate_ns", "measured_ns", "time_ns", "received_ns"), ()),
+            **{"measured": (3,), "noise": (3,), "pose": (7,), "is_real": ()},
+            **dict.fromkeys(("covariance", "motion_covariance"), (3, 3, 3)),
             **dict.fromkeys(("mean", "motion", "truth"), (3, 3)),
         )
-        self.hosts: list[Mapping[str, Host] | None] = []  # of each step
+        self.circumstances: list[Circumstances] = []  # of each step
+        self._shapes: list[Shape | None] = []
         self._names, self._frames, self._counts = Numbering(), Numbering(), list[int]()
         for step in (step for step in steps if step.rows.ids):
             self._add(step, columns)
@@ -58,10 +63,11 @@ class Rows:
         self.measured, self.noise_sigma = columns["measured"], columns["noise"]
         self.measured[~np.isfinite(self.measured)] = np.nan
         self.mean, self.covariance = columns["mean"], columns["covariance"]
-        self.motion = columns["motion"]  # as in `Snapshot`, like the next
-        self.times_ns = columns["time_ns"]
+        frames = [self.frame_names[frame] for frame in self.frame.tolist()]
+        states = (columns[name] for name in ("motion", "motion_covariance", "measured_ns", "time_ns"))
+        is_established = (self.status == Status.TRACKING) | (self.status == Status.COASTING)
+        self.bodies = Bodies(frames, *states, self._shapes, columns["is_real"] > 0, is_established)
         self.sample_times_ns = columns["sample_ns"]  # of measurement
-        self.boxes = columns["boxes"] if len(columns["boxes"]) else None
         self.truth, self.yaw = columns["truth"], columns["yaw"]  # as the source gave them
         self.sensor_pose = columns["pose"][self.step]  # (n, 7): position and orientation
         sampled_ns, self.stamps_ns = columns["stamp_ns"], columns["estimate_ns"]
@@ -103,10 +109,11 @@ class Rows:
         return [axis for axis in axes if changes[:, axis].any()] or axes
 
     def _add(self, step: Step, columns: ColumnBuffer) -> None:
-        measurements, rows, assessment = step.measurements, step.rows, step.assessment
+        measurements, rows, snapshot = step.measurements, step.rows, step.snapshot
         scan, sensor_pose = measurements.scan, measurements.sensor_pose
         self._counts.append(len(rows.ids))
-        self.hosts.append(assessment.hosts)
+        self.circumstances.append(step.circumstances)
+        self._shapes += _by_row(step, snapshot.shapes, None)
         truth, yaws = getattr(scan, "truth", None) or {}, getattr(scan, "yaws", None) or {}
         columns.add(
             track=self._names.of(rows.ids),
@@ -114,7 +121,9 @@ class Rows:
             stamp_ns=[timestamp.stamp_ns for timestamp in measurements.timestamps],
             sample_ns=[timestamp.time_ns for timestamp in measurements.timestamps],
             estimate_ns=rows.stamps_ns,
-            time_ns=_by_row(step, assessment.times_ns, 0),
+            measured_ns=_by_row(step, snapshot.measured_ns, 0),
+            time_ns=_by_row(step, snapshot.times_ns, 0),
+            is_real=_by_row(step, snapshot.is_real, False),
             received_ns=[scan.received_ns],
             pose=[(*sensor_pose.position, *sensor_pose.orientation)],
             status=rows.status,
@@ -123,10 +132,10 @@ class Rows:
             noise=rows.noise_sigma,
             mean=rows.axis_mean,
             covariance=rows.axis_covariance,
-            motion=_by_row(step, assessment.motion, np.zeros((3, 3))),
+            motion=_by_row(step, snapshot.motion, np.zeros((3, 3))),
+            motion_covariance=_by_row(step, snapshot.motion_covariance, np.zeros((3, 3, 3))),
             truth=[truth.get(name, _UNKNOWN) for name in scan.ids],
             yaw=[yaws.get(name, np.nan) for name in scan.ids],
-            boxes=[] if assessment.boxes is None else _by_row(step, assessment.boxes, np.zeros((4, 3))),
         )
 
     def _unwind(self) -> None:
@@ -143,12 +152,12 @@ class Rows:
             self.estimate_t[rows] += shift
 
 
-def _by_row(step: Step, values: Array, otherwise: Array | int) -> Array:
+def _by_row(step: Step, values: Sequence[Any] | Array, otherwise: Any) -> list[Any]:
     """Return `values`, which are of the step's snapshot, for each of its rows."""
     if step.snapshot.estimates.ids == step.rows.ids:
-        return values
+        return list(values)
     known = dict(zip(step.snapshot.estimates.ids, values, strict=True))
-    return np.array([known.get(name, otherwise) for name in step.rows.ids])
+    return [known.get(name, otherwise) for name in step.rows.ids]
 
 
 def gather(steps: Iterable[Step]) -> Run:

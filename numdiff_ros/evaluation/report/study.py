@@ -14,7 +14,7 @@ from numdiff_ros.evaluation.report.runs import Rows
 from numdiff_ros.evaluation.report.truth import reconcile
 from numdiff_ros.faults import Faults
 from numdiff_ros.settings import AXES, Settings
-from numdiff_ros.tracking.estimates import Estimates
+from numdiff_ros.tracking.estimates import Estimates, Status
 from numdiff_ros.tracking.smoothed import Smoother
 from numdiff_ros.tracking.step import Step
 
@@ -100,8 +100,10 @@ class Study:
         states = rows.mean, rows.covariance, rows.noise_sigma
         live = Estimates([None] * len(rows.t), [], rows.stamps_ns, rows.status, rows.age, *states)
         later = smoothed.revise(live, 0)
-        later_ns = np.where(smoothed.piece >= 0, rows.sample_times_ns, rows.times_ns)
-        return [
-            braking.assess(rows, live, rows.motion, rows.times_ns, self.settings),
-            braking.assess(rows, later, later.axis_mean, later_ns, self.settings),
-        ]
+        revised = rows.bodies._replace(
+            motion=later.axis_mean,
+            covariance=later.axis_covariance,
+            measured_ns=np.where(smoothed.piece >= 0, rows.sample_times_ns, rows.bodies.times_ns),
+            is_established=(later.status == Status.TRACKING) | (later.status == Status.COASTING),
+        )
+        return [braking.assess(rows, bodies, self.settings) for bodies in (rows.bodies, revised)]

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from numdiff_ros.collision.approach import NO_COLLISION
-from numdiff_ros.evaluation.brake_rule import BRAKE_PROBABILITY, BRAKE_TIME
 from numdiff_ros.evaluation.report.advice import LARGE_ERROR, LATENCIES, LOWEST_CONSISTENT_COVERAGE, parameter_file
 from numdiff_ros.evaluation.report.braking import BrakeEvent
 from numdiff_ros.evaluation.report.figures import Comparison
@@ -189,10 +188,11 @@ def _braking(study: Study) -> Iterator[str]:
     outcome = f"have braked {counted(count, 'time')}" if count else "never have braked"
     yield tag(
         "p",
-        f"A planner would {outcome}. It brakes when a collision with the host's {zone} is "
-        f"at least {_percent(BRAKE_PROBABILITY)} likely and within {BRAKE_TIME:g} s.",
+        f"A planner would {outcome}. It brakes at the threat level BRAKE: the last moment at which a dead time of "
+        f"{study.settings['collision.dead_time']:g} s and {study.settings['collision.deceleration']:g} m/s² "
+        f"avoid a likely collision with the host's {zone}.",
     )
-    if study.rows.hosts[0] is None:
+    if study.rows.circumstances[0].hosts is None:
         yield tag(
             "p", "The host is taken to be at the origin of the positions' frame. If it is not, ignore this.", "note"
         )

@@ -45,7 +45,7 @@ class InputType:
     orientation: Callable[[Any], Any] | None = None
     targets: Callable[[Any], Sequence[Any]] | None = None
     name: Callable[[Any], str] | None = lambda _: ONLY_TARGET  # None: the type has no ids
-    box: Callable[[Any], Array] | None = None
+    shape: Callable[[Any], shapes.Shape] | None = None
     score: Callable[[Any], float] | None = None
     objects_type: str = ""  # in which its targets are published again
 
@@ -109,7 +109,7 @@ INPUT_TYPES = {
         _point("position"), attrgetter("position_covariance"), targets=attrgetter("points"), name=attrgetter("id")
     ),
     POSE_ARRAY: InputType(_point("position"), targets=attrgetter("poses"), name=None),
-    MARKERS: InputType(shapes.marker_position, targets=_standing_markers, name=_marker_name, box=shapes.marker_box),
+    MARKERS: InputType(shapes.marker_position, targets=_standing_markers, name=_marker_name, shape=shapes.marker_shape),
     TF_TYPE: InputType(
         _point("transform.translation"),
         targets=attrgetter("transforms"),
@@ -119,7 +119,7 @@ INPUT_TYPES = {
         _point("bbox.center.position"),
         targets=attrgetter("detections"),
         name=attrgetter("id"),
-        box=lambda target: shapes.sized_box(target.bbox.center.orientation, xyz(target.bbox.size)),
+        shape=shapes.detection_shape,
         score=_best_score,
     ),
     TRACKED_OBJECTS: InputType(
@@ -127,7 +127,7 @@ INPUT_TYPES = {
         attrgetter("kinematics.pose_with_covariance.covariance"),
         targets=attrgetter("objects"),
         name=lambda target: _uuid_text(target.object_id),
-        box=shapes.autoware_box,
+        shape=shapes.autoware_shape,
         score=attrgetter("existence_probability"),
         objects_type=TRACKED_OBJECTS,
     ),
@@ -136,7 +136,7 @@ INPUT_TYPES = {
         _detected_covariance,
         targets=attrgetter("objects"),
         name=None,
-        box=shapes.autoware_box,
+        shape=shapes.autoware_shape,
         score=attrgetter("existence_probability"),
         objects_type=TRACKED_OBJECTS,
     ),
@@ -144,7 +144,7 @@ INPUT_TYPES = {
         _point("pose.position"),
         targets=attrgetter("objects"),
         name=lambda target: str(target.id),
-        box=shapes.derived_box,
+        shape=shapes.derived_shape,
         objects_type=DERIVED_OBJECTS,
     ),
     RADAR_TRACKS: InputType(
@@ -188,8 +188,10 @@ def read_scan(
     if type_name == MARKERS:
         scan.deleted = tuple(_marker_name(marker) for marker in message.markers if marker.action == _DELETE)
         scan.cleared = tuple(marker.ns for marker in message.markers if marker.action == _DELETE_ALL)
-    if with_boxes and kind.box is not None:
-        scan.boxes = np.array(list(map(kind.box, targets))).reshape(-1, 4, 3)
+    if with_boxes and kind.shape is not None:
+        found = list(map(kind.shape, targets))
+        scan.boxes = np.array([box for box, _ in found]).reshape(-1, 4, 3)
+        scan.descriptions = [description for _, description in found]
     if kind.orientation is not None:
         scan.orientations = np.array([xyzw(kind.orientation(message))], float)
         scan.child_frame_id = getattr(message, "child_frame_id", "")

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from numdiff_ros.collision.approach import NO_COLLISION
-from numdiff_ros.estimators.base import Array
-from numdiff_ros.geometry.trajectories import predict_states
+from numdiff_ros.estimators.base import Array, extrapolate
 from numdiff_ros.io.messages.fields import NewMessage, set_header, set_time, set_xyz
 from numdiff_ros.sensing.samples import NANOSECONDS
 from numdiff_ros.tracking.estimates import UNKNOWN_VARIANCE, Estimates, Status
@@ -33,16 +32,14 @@ def build_markers(new: NewMessage, tracks: Estimates, step: Step) -> Any:
     clear.action = _DELETE_ALL
     set_header(clear.header, step.stamp_ns, step.frame_id)
     markers = [clear]
-    over_ground = step.assessment.over_ground
-    states = step.snapshot.motion, tracks.axis_covariance
-    forecasts = [predict_states(*states, np.full(len(over_ground), time), over_ground) for time in PATH_TIMES]
-    paths, spreads = np.array([mean for mean, _ in forecasts]), forecasts[-1][1]
+    paths = step.assessment.paths(PATH_TIMES)
+    spreads = extrapolate(tracks.axis_mean, tracks.axis_covariance, PATH_TIMES[-1])[1]
     diameters = np.clip(2 * 1.96 * np.sqrt(spreads[..., 0, 0]), *ELLIPSOID_DIAMETERS)
     diameters[:, [axis not in step.settings["axes"] for axis in "xyz"]] = ELLIPSOID_DIAMETERS[0]
     contacts = step.assessment.collisions.time_to_collision
     has_place = tracks.axis_covariance[..., 0, 0].min(axis=1) < UNKNOWN_VARIANCE
     for row in np.flatnonzero(has_place & (tracks.status != Status.LOST)).tolist():
-        for marker in _draw(new, paths[:, row, :, 0], tracks.velocity[row], diameters[row]):
+        for marker in _draw(new, paths[row], tracks.velocity[row], diameters[row]):
             _dress(marker, tracks, row, contacts[row])
             set_time(marker.lifetime, round(step.settings["timeout"] * NANOSECONDS))  # in case the node stops
             markers.append(marker)

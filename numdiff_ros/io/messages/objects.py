@@ -67,7 +67,7 @@ def _listed(tracks: Estimates, step: Step) -> Iterator[tuple[int | None, Any, Po
     measurements = step.measurements
     if measurements.are_detections:
         for row in rows.values():
-            if step.snapshot.is_confirmed[row] and (seen := step.snapshot.appearances[row]) is not None:
+            if step.snapshot.is_confirmed[row] and (seen := step.snapshot.shapes[row]) is not None:
                 yield row, seen.entry, step.placed.continuous_pose @ seen.sensor_pose
         return
     for index, (name, entry) in enumerate(zip(measurements.ids, measurements.scan.entries or (), strict=True)):

@@ -19,6 +19,7 @@ from numdiff_ros.tracking.step import Step
 
 OUTPUT_TYPES = {
     "tracks": "numdiff_ros/msg/TrackStateArray",
+    "threat": "numdiff_ros/msg/Threat",
     "collisions": "numdiff_ros/msg/TrackCollisionArray",
     "twist": "geometry_msgs/msg/TwistWithCovarianceStamped",
     "accel": "geometry_msgs/msg/AccelWithCovarianceStamped",
@@ -52,6 +53,8 @@ class OutputBuilder:
             return None
         if suffix == "tracks":
             return serialise_tracks(tracks, step)
+        if suffix == "threat":
+            return _build_threat(self._new, step)
         if suffix == "collisions":
             return serialise_collisions(tracks, step)
         if suffix == "markers":
@@ -69,6 +72,16 @@ class OutputBuilder:
         else:
             _fill_odometry(message, tracks, step)
         return message
+
+
+def _build_threat(new: NewMessage, step: Step) -> Any:
+    message, threat = new(OUTPUT_TYPES["threat"]), step.threat
+    set_header(message.header, step.stamp_ns, step.frame_id)
+    message.level, message.id = int(threat.level), threat.id
+    message.required_deceleration = threat.required_deceleration
+    message.time_to_brake = threat.time_to_brake
+    message.stopping_time = threat.stopping_time
+    return message
 
 
 def _fill_rates(

@@ -7,9 +7,11 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from numdiff_ros.collision.levels import Level, Threat
 from numdiff_ros.io.recording import HostOdometry, RecordedScan, Recording
 from numdiff_ros.io.tables.roles import HOST_UNITS
 from numdiff_ros.sensing.samples import NANOSECONDS
@@ -22,6 +24,7 @@ _COLLISION_TITLES = (
     *("time_to_collision", "time_to_collision_sigma", "closest_approach_time", "closest_approach_distance"),
     *("probability", "time_to_hit", "least_gap"),
 )
+_THREAT_TITLES = ("level", "required_deceleration", "time_to_brake")
 _NO_TRUTH = np.full((3, 3), np.nan)
 _STATUS_NAMES = {status.value: status.name for status in Status}
 _FORMULA = re.compile(r"(?![-+]\d+\Z)\s*[-+=@]")  # what a spreadsheet would run; a signed whole number is harmless
@@ -35,9 +38,9 @@ def write_estimates(
     titles = [f"{kind}{order}{axis}" for axis in axes for kind in ("", "var_") for order in _ORDERS]
     chosen = [AXES.index(axis) for axis in axes]
     rows = (row for step in steps for row in _estimate_rows(step, chosen, collisions, angular_axes))
-    measures = _COLLISION_TITLES if collisions else ()
+    measures, threat = (_COLLISION_TITLES, _THREAT_TITLES) if collisions else ((), ())
     angular = [f"{kind}{order}{axis}" for axis in angular_axes for kind in ("", "var_") for order in ("w", "alpha_")]
-    return _write(path, ["t", "track_id", "status", *titles, *measures, *angular], rows)
+    return _write(path, ["t", "track_id", "status", *titles, *measures, *angular, *threat], rows)
 
 
 def write_recording(path: Path, recording: Recording) -> int:
@@ -63,12 +66,14 @@ def _estimate_rows(step: Step, axes: list[int], collisions: bool, angular_axes: 
     estimates = step.rows
     means, covariances = estimates.axis_mean.tolist(), estimates.axis_covariance.tolist()
     stamps_ns, status = estimates.stamps_ns.tolist(), estimates.status.tolist()
-    further: list[list[float]] = []
+    further: list[list[Any]] = []
     if collisions:
         measures = vars(step.assessment.collisions) | vars(step.assessment.probabilities)
         further += [measures[title].tolist() for title in _COLLISION_TITLES]
     if angular_axes:
         further += _angular_columns(step, angular_axes)
+    if collisions:
+        further += _threat_columns(step)
     for row, name in enumerate(estimates.ids):
         cells: list[object] = [_seconds(stamps_ns[row]), _as_text(name), _STATUS_NAMES[status[row]]]
         for axis in axes:
@@ -77,6 +82,13 @@ def _estimate_rows(step: Step, axes: list[int], collisions: bool, angular_axes: 
         for column in further:
             cells.append(column[row])
         yield cells
+
+
+def _threat_columns(step: Step) -> Iterator[list[Any]]:
+    threats = [step.assessment.threats.get(row, Threat()) for row in range(len(step.rows.ids))]
+    yield [(Level.BLIND if step.is_blind else threat.level).name for threat in threats]
+    yield [threat.required_deceleration for threat in threats]
+    yield [threat.time_to_brake for threat in threats]
 
 
 def _angular_columns(step: Step, axes: str) -> Iterator[list[float]]:

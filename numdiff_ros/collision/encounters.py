@@ -1,0 +1,107 @@
+"""The targets of one frame against the host, and the measures of `tracks` and `collisions`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from numdiff_ros.collision.approach import NO_COLLISION, WIDEST_DEPTH_SPREAD, Collisions, assess_approach
+from numdiff_ros.collision.contact import Contacts, Zone, closest_approach
+from numdiff_ros.collision.draws import DRAWS
+from numdiff_ros.collision.forecast import Forecast, HostForecast
+from numdiff_ros.collision.trajectories import Poses, knot_times
+from numdiff_ros.estimators.base import Array
+
+FINE_STEP = 0.05  # of the knots of the likeliest trajectories, which then miss a hard brake by 2 cm after 3 s
+TARGETS_AT_ONCE = 8  # whose draws are tested together, which bounds the memory
+OUT_OF_REACH_SIGMAS = 4.0  # no draw is further than about 3 from its mean
+
+
+@dataclass
+class CollisionProbabilities:
+    """(n,) each; TrackCollision.msg defines them."""
+
+    probability: Array
+    time_to_hit: Array
+    least_gap: Array
+
+
+@dataclass(frozen=True)
+class Encounters:
+    """n targets, in a frame whose z is up. With no `host`, their motion is relative to it, on its axes."""
+
+    targets: Forecast
+    host: HostForecast | None
+    zone: Zone
+    horizon: float  # s
+
+    @cached_property
+    def collisions(self) -> Collisions:
+        """The measures of the likeliest trajectories."""
+        if self.host is None and not self.zone.footprint:  # which has a closed form that is many times quicker
+            targets = self.targets
+            return assess_approach(targets.mean, targets.covariance, targets.since, self.zone.radius, self.horizon)
+        times, host, targets_poses = self._likeliest
+        contacts = self.zone.contacts(host, targets_poses, times, np.arange(len(host.place)))
+        knot, distance = closest_approach(host, targets_poses)
+        closest_time = np.interp(knot, np.arange(len(times)), times)
+        return Collisions(np.minimum(contacts.time, NO_COLLISION), self._sigmas(contacts), closest_time, distance)
+
+    @cached_property
+    def probabilities(self) -> CollisionProbabilities:
+        """The share of the drawn trajectories that hit, and when."""
+        times, count = knot_times(self.horizon), len(self.targets.mean)
+        contacts = np.full((count, DRAWS), np.inf)
+        near = self.within_reach(times, OUT_OF_REACH_SIGMAS)
+        for rows in (near[first : first + TARGETS_AT_ONCE] for first in range(0, len(near), TARGETS_AT_ONCE)):
+            host, targets = self._poses(times, rows, is_drawn=True)
+            contacts[rows] = self.zone.contacts(host, targets, times, rows.repeat(DRAWS)).time.reshape(-1, DRAWS)
+        contacts.sort(axis=1)
+        hits = np.isfinite(contacts).sum(axis=1)
+        median = np.minimum(contacts[np.arange(count), hits // 2], NO_COLLISION)
+        if self.zone.footprint:
+            gaps = self.zone.least_gaps(*self._likeliest[1:])
+        else:
+            gaps = self.collisions.closest_approach_distance - self.zone.radius
+        gaps = np.where(self.collisions.time_to_collision < NO_COLLISION, 0.0, np.maximum(gaps, 0))
+        return CollisionProbabilities(hits / DRAWS, median, gaps)
+
+    def within_reach(self, times: Array, sigmas: float) -> Array:
+        """Return the rows whose likeliest trajectory passes within so many standard deviations of the host."""
+        host, targets = self._poses(times, slice(None))
+        place = targets.place - host.place
+        distance = (abs(place[:, 1:] + place[:, :-1]) - abs(np.diff(place))) / 2
+        spread = sum(body.variances(times[1:]).max(axis=0) for body in (self.targets, self.host) if body is not None)
+        reach = np.zeros(len(place))
+        if self.zone.footprint:
+            np.maximum.at(reach, self.zone.pieces.owner, abs(self.zone.pieces.centre) + self.zone.pieces.reach)
+        return np.flatnonzero((distance - sigmas * np.sqrt(spread)).min(axis=1) <= reach + self.zone.reach)
+
+    @cached_property
+    def _likeliest(self) -> tuple[Array, Poses, Poses]:
+        times = knot_times(self.horizon, FINE_STEP)
+        return (times, *self._poses(times, slice(None)))
+
+    def _poses(self, times: Array, rows: Array | slice, is_drawn: bool = False) -> tuple[Poses, Poses]:
+        """Return the host's poses and the targets'."""
+        targets = self.targets.take(rows).trajectories(is_drawn).poses(times)
+        if self.host is None:
+            zeros = np.zeros(targets.place.shape)
+            return Poses(zeros + 0j, zeros, zeros), targets
+        return self.host.take(rows).trajectories(is_drawn).poses(times), targets
+
+    def _sigmas(self, contacts: Contacts) -> Array:
+        """Return the standard deviation of each time of contact: that of the gap, over the speed at which it closes."""
+        hits = np.isfinite(contacts.time)
+        time, normal = np.where(hits, contacts.time, 0), np.exp(1j * np.angle(contacts.normal))
+        variance = sum(body.variance(time, normal) for body in (self.targets, self.host) if body is not None)
+        sigma = np.sqrt(variance) / np.maximum(contacts.closing, 1e-9)
+        if not self.zone.footprint:  # a grazing path closes slowly, but cannot be in the sphere for long
+            times, host, targets = self._likeliest
+            segment = np.searchsorted(times[1:-1], time)
+            speed = (abs(np.diff(targets.place - host.place)) / np.diff(times))[np.arange(len(time)), segment]
+            widest = np.sqrt(variance + (WIDEST_DEPTH_SPREAD * self.zone.radius) ** 2) / np.maximum(speed, 1e-9)
+            sigma = np.minimum(sigma, widest)
+        return np.where(hits, np.minimum(sigma, NO_COLLISION) * (time > 0), NO_COLLISION)

@@ -1,0 +1,192 @@
+"""The motion forecast: from estimates to a distribution of trajectories, by what is known of how things move."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from numdiff_ros.collision.draws import DRAWS, draw_states
+from numdiff_ros.collision.trajectories import Arcs, Parabolas, Rows
+from numdiff_ros.estimators.base import Array
+from numdiff_ros.sensing.samples import ObjectClass
+
+# A target stands if its speed is under both of these. A pedestrian is soon in the road, and a parked car's box wanders.
+# By class: unknown, vehicle, cyclist, pedestrian.
+STANDING_SPEED = np.array([1.0, 1.5, 1.0, 0.6])  # m/s
+STANDING_SIGMAS = np.array([2.0, 3.0, 2.0, 1.5])
+# A filter's acceleration allows for a manoeuvre that has just begun. To hold that for seconds would blur every path.
+ALONG_SIGMA, ACROSS_SIGMA = 0.6, 0.3  # m/s², at most
+SLIP, SLIP_SPEED = 0.05, 0.05  # rad, and m/s besides, by which a vehicle's velocity is off its box's heading
+WRONG_HEADING_SIGMAS = 4.0  # from so much further off, it is the box that is wrong
+TIGHTEST_TURN = 0.25  # 1/m: of a target's path
+TARGET_FADE, HOST_FADE = 2.0, 3.0  # s in which a curvature fades. A yaw rate says more than a noisy acceleration
+HOST_ALONG_SIGMA, HOST_ACROSS_SIGMA = 0.3, 0.4  # m/s²: what a driver changes in ordinary driving
+HOST_CURVATURE_SIGMA = 0.015  # 1/m: the same for the steering, which is the limit at low speed
+ASSUMED_SPEED = 40.0  # m/s: the host's, where only relative motion is known
+
+
+@dataclass(frozen=True)
+class Forecast(Rows):
+    """The Gaussian states of n bodies, each on its own axes: along its `direction`, to the left of that, and up."""
+
+    mean: Array  # (n, 3 axes, 3): position, velocity and acceleration
+    covariance: Array  # (n, 3 axes, 3, 3)
+    direction: Array  # (n,) unit complex numbers
+    since: Array  # (n,) s from that state to the time zero of the forecast
+
+    def trajectories(self, is_drawn: bool = False) -> Arcs | Parabolas:
+        """Return the likeliest trajectory of each body, or else `DRAWS` of them side by side."""
+        if not is_drawn:
+            return Parabolas(self.mean, self.since)
+        return Parabolas(draw_states(self.mean, self.covariance), self.since.repeat(DRAWS))
+
+    def variance(self, times: Array, towards: Array) -> Array:
+        """Return the variance in m² of each body's place at its time, along its unit complex number."""
+        along, across = self.variances(times[:, None])[..., 0]
+        share = (towards / self.direction).real ** 2
+        return share * along + (1 - share) * across
+
+    def variances(self, times: Array) -> Array:
+        """Return (2, n, t): the variance of each body's place along and across, at (t,) or (n, t) times."""
+        t = self.since[:, None] + times
+        powers = np.stack([np.ones_like(t), t, t * t / 2], axis=-1)
+        return np.maximum(((powers @ self.covariance[:, :2].swapaxes(0, 1)) * powers).sum(axis=-1), 0)
+
+
+@dataclass(frozen=True)
+class TargetForecast(Forecast):
+    """Targets over the ground. They follow arcs, and their outlines turn with them."""
+
+    def trajectories(self, is_drawn: bool = False) -> Arcs:
+        state = draw_states(self.mean, self.covariance) if is_drawn else self.mean
+        direction, since = (np.repeat(column, DRAWS if is_drawn else 1) for column in (self.direction, self.since))
+        place, velocity, acceleration = (state[:, 0] + 1j * state[:, 1]).T
+        speed = abs(velocity)
+        course = _unit(velocity, otherwise=_unit(acceleration))
+        acceleration = acceleration / course
+        curvature = np.clip(acceleration.imag / np.maximum(speed, 1e-3) ** 2, -TIGHTEST_TURN, TIGHTEST_TURN)
+        motion = place * direction, course * direction, speed, acceleration.real, curvature
+        return Arcs(*motion, np.zeros(len(state)), curvature, np.full(len(state), TARGET_FADE), state[:, 2], since)
+
+
+@dataclass(frozen=True)
+class HostForecast(Forecast):
+    """The host, once for each target. Its acceleration to the left is that of its path's curvature."""
+
+    heading: Array  # (n,) rad
+    yaw_rate: Array  # (n,) rad/s
+    rim_speed: Array  # (n,) m/s at which that moves the furthest corner of its outline
+    is_steered: Array  # (n,): whether its outline turns with its path, as a car's does
+
+    def trajectories(self, is_drawn: bool = False) -> Arcs:
+        state = draw_states(self.mean, self.covariance, of_host=True) if is_drawn else self.mean
+        host = self.take(np.arange(len(self.mean)).repeat(DRAWS)) if is_drawn else self
+        ground_speed = np.maximum(state[:, 0, 1], 0)
+        speed = np.maximum(ground_speed, host.rim_speed)
+        share = np.where(speed > ground_speed, ground_speed / np.maximum(speed, 1e-9), 1.0)
+        # An error of its speed leaves its path as it is, so the rates of turn are per metre at the mean speed.
+        mean_speed = np.maximum(host.mean[:, 0, 1], 1e-3)
+        per_metre = 1 / np.maximum(mean_speed, host.rim_speed)
+        curvature = state[:, 1, 2] / mean_speed * per_metre
+        steering = curvature - host.mean[:, 1, 2] / mean_speed * per_metre
+        spin = host.yaw_rate * per_metre + np.where(host.is_steered, steering, 0)
+        place = (state[:, 0, 0] + 1j * state[:, 1, 0]) * host.direction
+        motion = place, share * host.direction, speed, share * state[:, 0, 2], curvature
+        return Arcs(*motion, host.heading, spin, np.full(len(state), HOST_FADE), state[:, 2], host.since)
+
+
+def forecast_targets(
+    mean: Array, covariance: Array, since: Array, classes: Array, headings: Array, may_stand: bool = True
+) -> TargetForecast:
+    """Forecast n targets from their estimates. `headings` are unit complex numbers of either sign, or 0 if unknown."""
+    velocity = mean[:, 0, 1] + 1j * mean[:, 1, 1]
+    has_heading = (classes == ObjectClass.VEHICLE) & (headings != 0)
+    direction = np.where(has_heading, headings, _unit(velocity))
+    mean, covariance = _on_axes(mean, covariance, direction)
+
+    # A vehicle moves along its heading: a measurement of zero for the velocity across it.
+    slip_variance = (SLIP * abs(velocity) + SLIP_SPEED) ** 2
+    total = covariance[:, 1, 1, 1] + slip_variance
+    is_consistent = has_heading & (mean[:, 1, 1] ** 2 < WRONG_HEADING_SIGMAS**2 * total)
+    kept = np.where(is_consistent, slip_variance / total, 1.0)
+    mean[:, 1, 1] *= kept
+    scales = np.ones(mean.shape)  # of the standard deviations
+    scales[:, 1, 1] = np.sqrt(kept)
+
+    sigmas = np.sqrt(np.maximum(covariance.diagonal(axis1=2, axis2=3), 1e-12))
+    speed = np.linalg.norm(mean[..., 1], axis=1)
+    significance = np.linalg.norm(mean[..., 1] / sigmas[..., 1], axis=1)
+    stands = may_stand & (speed < STANDING_SPEED[classes]) & (significance < STANDING_SIGMAS[classes])
+    mean[..., 2] = _if_significant(mean[..., 2], sigmas[..., 2])
+    mean[:, 2, 1] = _if_significant(mean[:, 2, 1], sigmas[:, 2, 1])
+    mean[classes == ObjectClass.PEDESTRIAN, :, 2] = 0  # a step, a start or a stop is over before it is estimated
+    scales[..., 2] = np.minimum([ALONG_SIGMA, ACROSS_SIGMA, 0] / sigmas[..., 2], 1)
+    mean[stands, :, 1:] = scales[stands, :, 1:] = 0
+    return TargetForecast(mean, covariance * scales[..., :, None] * scales[..., None, :], direction, since)
+
+
+def forecast_host(
+    mean: Array, covariance: Array, since: Array, heading: float, yaw_rate: float, axis: complex | None, reach: float
+) -> HostForecast:
+    """Forecast the host, whose outline has that `reach` in m, for targets whose time zero is (n,) `since` its state.
+
+    It is steered along `axis`, a unit complex number of either sign. With None it moves in any direction.
+    """
+    velocity = complex(*mean[:2, 1])
+    along = (velocity or complex(*mean[:2, 2]) or 1) if axis is None else axis
+    direction = _unit(np.array([along if (velocity / along).real >= 0 else -along]))
+    mean, covariance = _on_axes(mean[None], covariance[None], direction)
+    sigmas = np.sqrt(np.maximum(covariance[0].diagonal(axis1=1, axis2=2), 1e-12))
+    speed = float(_if_significant(mean[0, 0, 1], sigmas[0, 1]))
+    mean[0, :, 1] = speed, 0, _if_significant(mean[0, 2, 1], sigmas[2, 1])
+    mean[0, :, 2] = _if_significant(mean[0, :, 2], sigmas[:, 2])
+    mean[0, 1:, 2] = mean[0, 1, 2] if axis is None else speed * yaw_rate, 0
+    # An error of its place is in the targets' places too, and so cancels.
+    covariance = np.zeros((1, 3, 3, 3))
+    covariance[0, 0, 1, 1] = min(sigmas[0, 1], speed / 3) ** 2
+    covariance[0, 0, 2, 2] = min(HOST_ALONG_SIGMA, speed) ** 2
+    covariance[0, 1, 2, 2] = min(HOST_ACROSS_SIGMA, HOST_CURVATURE_SIGMA * speed**2) ** 2
+    rest = (np.array([value]) for value in (heading, yaw_rate, abs(yaw_rate) * reach, axis is not None))
+    return replace(
+        HostForecast(mean, covariance, direction, since[:1], *rest).take(np.zeros(len(since), int)), since=since
+    )
+
+
+def as_if_over_ground(relative: Forecast) -> tuple[TargetForecast, HostForecast]:
+    """Split relative motion into that of targets and a host that drives along x, so that braking can be tried on it.
+
+    The host's speed is unknown, and is taken to be so high that a braking lead hardly ever runs out of it. A gap that
+    closes ever more slowly is put down to the host's brakes, which then have that much less to give.
+    """
+    count, mean = len(relative.mean), relative.mean.copy()
+    mean[:, 0, 1] += ASSUMED_SPEED
+    unknown = np.zeros(count, int)
+    targets = forecast_targets(mean, relative.covariance, relative.since, unknown, unknown, may_stand=False)
+    host_mean = np.zeros((count, 3, 3))
+    host_mean[:, 0, 1] = ASSUMED_SPEED
+    host_mean[:, 0, 2] = -np.maximum(targets.mean[:, 0, 2], 0)
+    targets.mean[:, 0, 2] += host_mean[:, 0, 2]
+    straight = np.zeros(count), np.zeros(count), np.zeros(count), np.ones(count, bool)
+    return targets, HostForecast(host_mean, np.zeros((count, 3, 3, 3)), relative.direction, relative.since, *straight)
+
+
+def _on_axes(mean: Array, covariance: Array, direction: Array) -> tuple[Array, Array]:
+    """Return copies of n states on the axes along and across each `direction`, without the covariance between them."""
+    mean, covariance = mean.copy(), covariance.copy()
+    turned = (mean[:, 0] + 1j * mean[:, 1]) / direction[:, None]
+    mean[:, 0], mean[:, 1] = turned.real, turned.imag
+    mixed = direction.imag[:, None, None] ** 2 * (covariance[:, 1] - covariance[:, 0])
+    covariance[:, 0] += mixed
+    covariance[:, 1] -= mixed
+    return mean, covariance
+
+
+def _if_significant(value: Array, sigma: Array) -> Array:
+    """Shrink an estimate towards zero: to a half at one standard deviation, and hardly at all at two."""
+    return value * value**4 / (value**4 + sigma**4)
+
+
+def _unit(values: Array, otherwise: Array | complex = 1) -> Array:
+    size = abs(values)
+    return np.where(size > 1e-9, values / np.maximum(size, 1e-9), otherwise)

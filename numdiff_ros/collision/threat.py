@@ -1,0 +1,153 @@
+"""Threat assessment: for each target that the host is on course to hit, when it must brake and how hard.
+
+It draws trajectories as for the probability, takes a few typical ones of those that hit, and tries braking on them.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from numdiff_ros.collision.approach import NO_COLLISION
+from numdiff_ros.collision.contact import Contacts, Zone
+from numdiff_ros.collision.draws import DRAWS
+from numdiff_ros.collision.encounters import Encounters
+from numdiff_ros.collision.forecast import as_if_over_ground
+from numdiff_ros.collision.levels import Level, Threat
+from numdiff_ros.collision.trajectories import Arcs, knot_times
+from numdiff_ros.estimators.base import Array
+
+BRAKE_PROBABILITY, WARNING_PROBABILITY = 0.5, 0.3  # of a hit. A warning looks further ahead, where all is less sure
+WARNING_TIME = 1.0  # s before the brake
+TIME_MARGIN = 0.1  # s: for the errors of the estimates, beyond the wait for the next scan
+GAP_MARGIN, GAP_MARGIN_TIME = (
+    0.3,
+    0.2,
+)  # m that are to be left at the stop; less for a slow host, as so many s of its speed
+LOOK_BEYOND = 2.5  # s past the host's stopping time, so that the warning is in reach
+LONGEST_HORIZON = 40  # s
+SLOWEST_CLOSING = 0.05  # m/s. Slower, a body does not move into the other
+SLIGHT_DECELERATION = 0.2  # m/s², which counts as none
+REACH_SIGMAS = 1.0  # a target whose likeliest path passes further off is no likely hit
+TYPICAL_QUANTILES = np.linspace(0.1, 0.9, 5)  # of the time of contact, among the draws that hit
+DECELERATIONS = (0.01, 100.0)  # m/s²: the range of the search
+TRIES = 16  # in each of its two rounds
+
+
+class Brakes(NamedTuple):
+    """What the host can do. Times are in seconds."""
+
+    dead_time: float
+    deceleration: float  # m/s²
+    interval: float  # until the next decision
+
+    def stopping_time(self, speed: float) -> float:
+        return self.dead_time + speed / self.deceleration
+
+
+def assess_threats(encounters: Encounters, is_established: Array, delay: float, brakes: Brakes) -> dict[int, Threat]:
+    """Return the threats by row, among the established tracks. The decision takes effect `delay` s after time zero."""
+    targets, host = encounters.targets, encounters.host
+    if host is None:
+        speeds = np.maximum(-targets.mean[:, 0, 1], 0)  # that the host has to lose
+        targets, host = as_if_over_ground(targets)
+    else:
+        speeds = np.maximum(host.mean[:, 0, 1], host.rim_speed)
+        if speeds[0] < SLOWEST_CLOSING:
+            return {}
+    stopping_time = brakes.stopping_time(speeds[is_established].max(initial=0))
+    times = knot_times(min(math.ceil(2 * stopping_time) / 2 + LOOK_BEYOND, LONGEST_HORIZON))
+    targets, host = replace(targets, since=targets.since + delay), replace(host, since=host.since + delay)
+    # What the host's present deceleration avoids is still reported, so that a planner knows to hold its brake.
+    steady_mean = host.mean.copy()
+    steady_mean[:, 0, 2] = np.maximum(steady_mean[:, 0, 2], 0)
+    is_braking = host.mean[:, 0, 2] < -SLIGHT_DECELERATION
+    threats: dict[int, Threat] = {}
+    for mean, is_judged in ((host.mean, is_established), (steady_mean, is_established & is_braking)):
+        now = Encounters(targets, replace(host, mean=mean), encounters.zone, times[-1])
+        for row in now.within_reach(times, REACH_SIGMAS).tolist() if is_judged.any() else ():
+            if is_judged[row] and row not in threats and (threat := _assess(now, row, times, brakes)) is not None:
+                threat = threat if mean is host.mean else threat._replace(level=Level.CLEAR, time_to_brake=NO_COLLISION)
+                threats[row] = threat._replace(stopping_time=float(brakes.stopping_time(speeds[row])))
+    return threats
+
+
+def _assess(encounters: Encounters, row: int, times: Array, brakes: Brakes) -> Threat | None:
+    assert encounters.host is not None
+    host, target = (body.take(np.array([row])).trajectories(True) for body in (encounters.host, encounters.targets))
+    assert isinstance(host, Arcs) and isinstance(target, Arcs)
+    contacts = encounters.zone.contacts(host.poses(times), target.poses(times), times, np.full(DRAWS, row))
+    host_speed = contacts.closing + contacts.target_speed  # at which the host itself moves into the target
+    is_from_behind = host_speed < -0.5 * host.speed
+    hits = np.flatnonzero(np.isfinite(contacts.time) & (contacts.closing > SLOWEST_CLOSING) & ~is_from_behind)
+    if len(hits) < WARNING_PROBABILITY * DRAWS:
+        return None
+    typical = hits[np.argsort(contacts.time[hits])[(TYPICAL_QUANTILES * len(hits)).astype(int)]]
+    search = _BrakingSearch(encounters.zone, row, host.take(typical), target.take(typical), brakes)
+    delays, decelerations = search.run(contacts.time[typical])
+    # Where it is too late, braking still softens a hit that the host drives into, but not one from the side.
+    is_helped = (delays >= 0) | (host_speed[typical] > 0.25 * np.maximum(contacts.closing[typical], SLOWEST_CLOSING))
+    if 2 * is_helped.sum() < len(typical):
+        return None
+    time_to_brake = max(float(np.median(delays[is_helped])), 0.0)
+    spare = time_to_brake - brakes.interval - TIME_MARGIN
+    if spare <= 0 and len(hits) >= BRAKE_PROBABILITY * DRAWS:
+        level = Level.BRAKE
+    else:
+        level = Level.WARNING if spare <= WARNING_TIME else Level.CLEAR
+    return Threat(level, "", float(np.median(decelerations[is_helped])), time_to_brake)
+
+
+class _BrakingSearch:
+    """Tries later and gentler braking on k pairs of trajectories that hit, until they hit again."""
+
+    def __init__(self, zone: Zone, row: int, host: Arcs, target: Arcs, brakes: Brakes) -> None:
+        self._zone, self._row, self._brakes = zone, row, brakes
+        self._count = len(host.speed)
+        tries = np.tile(np.arange(self._count).repeat(TRIES), 2)  # those of the delay, and those of the deceleration
+        host = host.take(tries)
+        keeps_speed = np.arange(len(tries)) >= len(tries) // 2
+        self._host = replace(
+            host, acceleration=np.where(keeps_speed, np.maximum(host.acceleration, 0), host.acceleration)
+        )
+        self._target = target.take(tries)
+
+    def run(self, contact_times: Array) -> tuple[Array, Array]:
+        """Return the longest safe delay of full braking, negative if none is, and the least safe deceleration."""
+        brakes, count = self._brakes, self._count
+        horizon = math.ceil(2 * contact_times.max() + brakes.stopping_time(self._host.speed.max()))
+        times = knot_times(min(horizon, LONGEST_HORIZON))
+        gentlest, hardest = DECELERATIONS
+        # Both searches run on a scale from 0, the safest, to 1, and narrow down on the last try before the first hit.
+        safe, step = np.zeros(2 * count), 1 / (TRIES - 1)
+        for _ in range(2):
+            tries = safe[:, None] + step * np.arange(TRIES)
+            delays = np.append(contact_times[:, None] * tries[:count], np.zeros(count * TRIES))
+            decelerations = np.append(
+                np.full(count * TRIES, brakes.deceleration), hardest * (gentlest / hardest) ** tries[count:]
+            )
+            hits = self._hits(times, brakes.dead_time + delays, decelerations).reshape(-1, TRIES)
+            last_safe = np.where(hits.any(axis=1), hits.argmax(axis=1), TRIES) - 1
+            safe += step * np.maximum(last_safe, 0)
+            step /= TRIES
+        delays = np.where(last_safe[:count] < 0, -1.0, contact_times * safe[:count])
+        return delays, hardest * (gentlest / hardest) ** np.minimum(safe[count:], 1)
+
+    def _hits(self, times: Array, onsets: Array, decelerations: Array) -> Array:
+        """Return whether each try hits, with braking from its onset on."""
+        host = self._host
+        speeds, decelerations = host.speed_at(onsets), np.maximum(decelerations, -host.acceleration)
+        braking = np.clip(times - onsets[:, None], 0, (speeds / decelerations)[:, None])
+        progress = host.progress(np.minimum(times, onsets[:, None]))
+        progress += braking * (speeds[:, None] - decelerations[:, None] * braking / 2)
+        margin = np.minimum(GAP_MARGIN, GAP_MARGIN_TIME * host.speed)
+        progress += margin[:, None] * np.minimum(times / np.maximum(onsets, 0.1)[:, None], 1)
+        owners = np.full(len(onsets), self._row)
+        contacts: Contacts = self._zone.contacts(host.poses(times, progress), self._target.poses(times), times, owners)
+        # What runs head-on into a host that has stopped is beyond any brake.
+        is_head_on = (contacts.normal * host.course.conj()).real > 0.5
+        is_run_into = is_head_on & (contacts.closing + contacts.target_speed < SLOWEST_CLOSING)
+        return np.isfinite(contacts.time) & ~(is_run_into & (contacts.target_speed < -SLOWEST_CLOSING))
