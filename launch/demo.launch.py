@@ -46,9 +46,9 @@ def start(given: dict[str, Any]) -> list[Action]:
     return [
         *viewers,
         setup.differentiator(on_exit=end_launch),
-        setup.planner(given["brake_time"], on_exit=end_launch),
+        setup.planner(given, on_exit=end_launch),
         player(setup, given["scenario"], "--loop", f"--topic={topic}"),
-        LogInfo(msg=f"Playing until Ctrl-C. In another terminal: ros2 topic echo {full_name}/collisions"),
+        LogInfo(msg=f"Playing until Ctrl-C. In another terminal: ros2 topic echo {full_name}/threat"),
     ]
 
 

@@ -11,7 +11,7 @@ from numdiff_ros.ros.launching import NodeSetup, describe, input_arguments, node
 
 def start(given: dict[str, Any]) -> list[Action]:
     setup = NodeSetup.of(given)
-    return [setup.differentiator(), setup.planner(given["brake_time"])]
+    return [setup.differentiator(), setup.planner(given)]
 
 
 def generate_launch_description() -> LaunchDescription:

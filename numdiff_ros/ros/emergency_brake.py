@@ -1,82 +1,182 @@
-"""An example planner: reads `collisions`, and says on `brake` whether to stop. It is no safety system."""
+"""An example planner: reads `threat`, and says on `brake` whether to stop. It is no safety system."""
 
 from __future__ import annotations
 
+import math
 import sys
 import time
+from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
+from typing import NamedTuple
 
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from rclpy.subscription import Subscription
 from std_msgs.msg import Bool
 
+from numdiff_ros.collision import levels
 from numdiff_ros.errors import NumdiffError
-from numdiff_ros.evaluation.brake_rule import BRAKE_PROBABILITY, BRAKE_TIME, is_threat, must_brake
-from numdiff_ros.msg import TrackCollisionArray, TrackStateArray
+from numdiff_ros.evaluation.brake_rule import BRAKE_PROBABILITY, BRAKE_TIME, BrakeLatch, is_threat, must_brake
+from numdiff_ros.io.messages.inputs import stamp_ns
+from numdiff_ros.msg import Threat, TrackCollisionArray, TrackState, TrackStateArray
 from numdiff_ros.ros.parameters import declare_setting, parameter_overrides
 from numdiff_ros.ros.runtime import ros_context, spin
 from numdiff_ros.ros.topics import output_topic
+from numdiff_ros.sensing.samples import NANOSECONDS
 from numdiff_ros.settings import Setting
 
 PLANNER_SETTINGS = (
     Setting(
-        "inputs", str, (), "The differentiator's input topics. If empty, the topic `tracks` is read, with its sibling"
+        "inputs", str, (), "The differentiator's input topics. If empty, the topic `tracks` is read, with its siblings"
     ),
+    Setting("input_timeout", float, 1.0, "Seconds of real time without a message before it brakes", (0.01, 3600)),
+)
+# Whoever sets one of these gets the fixed-time rule on `collisions`, in place of `threat`.
+FIXED_TIME_SETTINGS = (
     Setting("brake_time", float, BRAKE_TIME, "Time to a hit at which to brake, in s", (0.1, 10)),
     Setting("brake_probability", float, BRAKE_PROBABILITY, "The least collision probability to brake for", (0.001, 1)),
-    Setting("input_timeout", float, 1.0, "Seconds of real time without a message before it brakes", (0.01, 3600)),
 )
 WATCH_INTERVAL = 0.1  # s between looks for silence, and between answers during one
 STARTING_TIME = 15.0  # s for the first message, in which nothing is said
+QUEUE_DEPTH = 100  # messages: a second of a fast sensor
+LARGEST_TRACKS_LAG_NS = NANOSECONDS // 2  # `tracks` may trail `threat` by a scan; older ones do not say what is seen
+
+
+class _Topics(NamedTuple):
+    """The names of one input's topics, the best to decide on first."""
+
+    threat: str
+    collisions: str
+    tracks: str
 
 
 @dataclass
 class _Input:
-    topic: str  # of its collisions
-    received_at: float | None = None
-    has_collisions: bool = False
-    threat: str = ""
+    """What the planner knows of one of the differentiator's inputs."""
+
+    names: _Topics  # to subscribe with
+    topics: _Topics  # the same, after the namespace and remappings
+    topic_in_use: str
+    collisions_subscription: Subscription | None = None
+    heard_at: dict[str, float] = field(default_factory=dict)  # by topic
+    decided_at: float | None = None
+    answered_ns: deque[int] = field(default_factory=lambda: deque(maxlen=QUEUE_DEPTH))  # stamps from the topic in use
+    answered_before_ns: set[int] = field(default_factory=set)  # stamps from the topic that was in use before it
+    latch: BrakeLatch = field(default_factory=BrakeLatch)
+    tracks: TrackStateArray | None = None
+    reason: str = ""  # to brake for a track; empty if there is none
     is_blind: bool = False
+
+    def seen_ids(self, scan_ns: int) -> set[str] | None:
+        """Return the ids that the sensor sees at about this time, or None if `tracks` does not tell."""
+        if self.tracks is None or abs(scan_ns - stamp_ns(self.tracks.header)) > LARGEST_TRACKS_LAG_NS:
+            return None
+        return {track.id for track in self.tracks.tracks if track.status == TrackState.TRACKING}
+
+    def claim_scan(self, topic: str, scan_ns: int) -> bool:
+        """Put `topic` in use, and return whether this scan is still to be answered.
+
+        DDS discovers topics one by one, so a scan may have been answered from a fallback before a better topic came.
+        """
+        if topic != self.topic_in_use:
+            self.topic_in_use = topic
+            self.answered_before_ns.update(self.answered_ns)
+            self.answered_ns.clear()
+        if scan_ns in self.answered_before_ns:
+            self.answered_before_ns.remove(scan_ns)
+            return False
+        self.answered_before_ns.clear()
+        self.answered_ns.append(scan_ns)
+        return True
 
 
 class EmergencyBrake(Node):
-    """Answers each message with one Bool for all inputs together, and goes on answering while one is silent."""
+    """Answers each scan with one Bool for all inputs together, and goes on answering while one is silent."""
 
     def __init__(self) -> None:
         super().__init__("emergency_brake")
         given = parameter_overrides(self)
-        self._values = {
-            setting.name: setting.parse(given.get(setting.name, setting.default)) for setting in PLANNER_SETTINGS
-        }
-        for setting in PLANNER_SETTINGS:
+        settings = PLANNER_SETTINGS + FIXED_TIME_SETTINGS
+        self._values = {setting.name: setting.parse(given.get(setting.name, setting.default)) for setting in settings}
+        self._reads_threat = not any(setting.name in given for setting in FIXED_TIME_SETTINGS)
+        # A parameter dump that listed the fixed-time settings would select their rule when it is loaded again.
+        for setting in PLANNER_SETTINGS if self._reads_threat else settings:
             declare_setting(self, setting.name, setting, self._values[setting.name])
-        self._brake = self.create_publisher(Bool, "brake", 100)
-        self._inputs = [self._subscribe(*names) for names in self._topic_names()]
+        self._brake = self.create_publisher(Bool, "brake", QUEUE_DEPTH)
+        self._inputs = [self._subscribe(names) for names in self._topic_names()]
         self._first_due = time.monotonic() + STARTING_TIME
         self._was_threat = False
         self._warned = ""
         self.create_timer(WATCH_INTERVAL, self._on_watchdog, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
-    def _topic_names(self) -> list[tuple[str, str]]:
-        """Return the names of each input's tracks topic and collisions topic."""
+    def _topic_names(self) -> list[_Topics]:
+        """Return each input's topics. With no `inputs`, those that are not remapped lie beside one that is."""
         if self._values["inputs"]:
             return [
-                (output_topic(self, topic, "tracks"), output_topic(self, topic, "collisions"))
+                _Topics(*(output_topic(self, topic, suffix) for suffix in _Topics._fields))
                 for topic in self._values["inputs"]
             ]
-        if self.resolve_topic_name("collisions") != self.resolve_topic_name("collisions", only_expand=True):
-            return [("tracks", "collisions")]
-        return [("tracks", self.resolve_topic_name("tracks").rpartition("/")[0] + "/collisions")]
+        remapped = {
+            suffix: self.resolve_topic_name(suffix)
+            for suffix in _Topics._fields
+            if self.resolve_topic_name(suffix) != self.resolve_topic_name(suffix, only_expand=True)
+        }
+        # A topic that has kept its last name is the more likely to have stayed beside its siblings.
+        anchors = [topic for suffix, topic in remapped.items() if topic.endswith(f"/{suffix}")]
+        anchors += [*remapped.values(), self.resolve_topic_name("tracks")]
+        parent = anchors[0].rpartition("/")[0]
+        return [_Topics(*(suffix if suffix in remapped else f"{parent}/{suffix}" for suffix in _Topics._fields))]
 
-    def _subscribe(self, tracks: str, collisions: str) -> _Input:
-        source = _Input(self.resolve_topic_name(collisions))
-        self.create_subscription(TrackCollisionArray, collisions, partial(self._on_collisions, source), 100)
-        self.create_subscription(TrackStateArray, tracks, partial(self._on_tracks, source), 100)
+    def _subscribe(self, names: _Topics) -> _Input:
+        topics = _Topics(*map(self.resolve_topic_name, names))
+        source = _Input(names, topics, topic_in_use=topics.threat if self._reads_threat else topics.collisions)
+        # Callbacks run in this order, so a scan's tracks are usually there before its threat.
+        self.create_subscription(TrackStateArray, names.tracks, partial(self._on_tracks, source), QUEUE_DEPTH)
+        if self._reads_threat:
+            self.create_subscription(Threat, names.threat, partial(self._on_threat, source), QUEUE_DEPTH)
+        self._update_collisions_subscription(source)
         return source
 
+    def _update_collisions_subscription(self, source: _Input) -> None:
+        """Subscribe to `collisions` only while there is no `threat`, since the node computes it for any subscriber.
+
+        To wait until `threat` is known to be missing would lose the first scans of a bag.
+        """
+        is_needed = not self._has_threat_topic(source)
+        if is_needed and source.collisions_subscription is None:
+            source.collisions_subscription = self.create_subscription(
+                TrackCollisionArray, source.names.collisions, partial(self._on_collisions, source), QUEUE_DEPTH
+            )
+        elif not is_needed and source.collisions_subscription is not None:
+            self.destroy_subscription(source.collisions_subscription)
+            source.collisions_subscription = None
+
+    def _has_threat_topic(self, source: _Input) -> bool:
+        return self._reads_threat and self._is_published(source, source.topics.threat)
+
+    def _is_published(self, source: _Input, topic: str) -> bool:
+        """Return whether a topic has a publisher. Its messages can come before the graph lists it, or after."""
+        is_heard = time.monotonic() - source.heard_at.get(topic, -math.inf) <= self._values["input_timeout"]
+        return is_heard or self.count_publishers(topic) > 0
+
+    def _on_threat(self, source: _Input, message: Threat) -> None:
+        scan_ns = stamp_ns(message.header)
+        threat = levels.Threat(*(getattr(message, name) for name in levels.Threat._fields))
+        source.latch.update(scan_ns / NANOSECONDS, threat, source.seen_ids(scan_ns))
+        reason = ""
+        if (cause := source.latch.cause) is not None:
+            reason = (
+                f"track {cause.id} needs a deceleration of {cause.required_deceleration:.1f} m/s^2, "
+                f"and a stop takes {cause.stopping_time:.2f} s"
+            )
+        self._answer(source, source.topics.threat, scan_ns, reason, message.level == Threat.BLIND)
+
     def _on_collisions(self, source: _Input, message: TrackCollisionArray) -> None:
+        """Decide by the fixed-time rule where that was asked for, or no threat comes, as from a bag that has none."""
+        if self._has_threat_topic(source):
+            return
         limits = self._values["brake_time"], self._values["brake_probability"]
         threats = [
             (
@@ -87,13 +187,13 @@ class EmergencyBrake(Node):
             for collision in message.collisions
             if is_threat(collision.status, collision.probability, collision.time_to_hit, *limits)
         ]
-        source.has_collisions = True
-        source.is_blind = message.is_blind
-        self._update(source, threats)
+        _, reason = min(threats, default=(0, ""))
+        self._answer(source, source.topics.collisions, stamp_ns(message.header), reason, message.is_blind)
 
     def _on_tracks(self, source: _Input, message: TrackStateArray) -> None:
-        """Decide on the tracks alone where no collisions come with them, as from a bag that has none."""
-        if source.has_collisions or self.count_publishers(source.topic):
+        """Keep the tracks for the latch, and decide on them alone where nothing else comes with them."""
+        source.tracks = message
+        if self._has_threat_topic(source) or self._is_published(source, source.topics.collisions):
             return
         threats = [
             (track.time_to_collision, f"track {track.id} hits in {track.time_to_collision:.2f} s")
@@ -102,32 +202,40 @@ class EmergencyBrake(Node):
                 track.status, track.time_to_collision, track.time_to_collision_sigma, self._values["brake_time"]
             )
         ]
-        self._update(source, threats)
+        _, reason = min(threats, default=(0, ""))
+        self._answer(source, source.topics.tracks, stamp_ns(message.header), reason, is_blind=False)
 
-    def _update(self, source: _Input, threats: list[tuple[float, str]]) -> None:
-        source.received_at = time.monotonic()
-        _, source.threat = min(threats, default=(0, ""))
-        self._first_due = min(self._first_due, source.received_at + self._values["input_timeout"])
-        self._publish_decision()
+    def _answer(self, source: _Input, topic: str, scan_ns: int, reason: str, is_blind: bool) -> None:
+        now = time.monotonic()
+        source.decided_at = source.heard_at[topic] = now
+        source.reason = reason
+        source.is_blind = is_blind
+        self._first_due = min(self._first_due, now + self._values["input_timeout"])
+        if source.claim_scan(topic, scan_ns):
+            self._publish_decision()
 
     def _on_watchdog(self) -> None:
+        for source in self._inputs:
+            self._update_collisions_subscription(source)
+            if self._is_silent(source):
+                source.answered_ns.clear()  # the next recording may use the same stamps
         if any(map(self._is_silent, self._inputs)):
             self._publish_decision()
 
     def _is_silent(self, source: _Input) -> bool:
-        due = self._first_due if source.received_at is None else source.received_at + self._values["input_timeout"]
+        due = self._first_due if source.decided_at is None else source.decided_at + self._values["input_timeout"]
         return time.monotonic() > due
 
     def _publish_decision(self) -> None:
-        threat = next((source.threat for source in self._inputs if source.threat), "")
-        faults = [f"{source.topic} is silent" for source in self._inputs if self._is_silent(source)]
-        faults += [f"{source.topic} is blind; see /diagnostics" for source in self._inputs if source.is_blind]
-        self._brake.publish(Bool(data=bool(threat or faults)))
-        if threat and not self._was_threat:
-            self.get_logger().info(f"Brake: {threat}")
+        reason = next((source.reason for source in self._inputs if source.reason), "")
+        faults = [f"{source.topic_in_use} is silent" for source in self._inputs if self._is_silent(source)]
+        faults += [f"{source.topic_in_use} is blind; see /diagnostics" for source in self._inputs if source.is_blind]
+        self._brake.publish(Bool(data=bool(reason or faults)))
+        if reason and not self._was_threat:
+            self.get_logger().info(f"Brake: {reason}")
         if faults and faults[0] != self._warned:
             self.get_logger().warning(f"Brake: {faults[0]}")
-        self._was_threat = bool(threat)
+        self._was_threat = bool(reason)
         self._warned = faults[0] if faults else ""
 
 

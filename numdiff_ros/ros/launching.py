@@ -17,11 +17,19 @@ from launch.launch_description import LaunchDescription
 from launch.logging import get_logger
 from launch_ros.actions import Node
 
-from numdiff_ros.io.parameters import NODE_NAME, as_ros_arguments, read_parameter_file
+from numdiff_ros.io.parameters import (
+    NODE_NAME,
+    _matches,
+    _read_sections,
+    as_ros_arguments,
+    find_parameter_file,
+    read_parameter_file,
+)
 from numdiff_ros.settings import Settings, find_setting
 
 PACKAGE = "numdiff_ros"
 TRUE_OR_FALSE = ("true", "false", "True", "False")
+BRAKE_RULE_SETTINGS = ("brake_time", "brake_probability")  # either selects the planner's fixed-time rule
 
 
 def argument(name: str, default: str | None, description: str, choices: Sequence[str] = ()) -> DeclareLaunchArgument:
@@ -49,7 +57,10 @@ def input_arguments() -> list[DeclareLaunchArgument]:
 
 def planner_arguments() -> list[DeclareLaunchArgument]:
     """Declare the arguments of the launch files that start the example planner."""
-    return [argument("brake_time", "1.5", "Time to collision at which to brake, in s")]
+    return [
+        argument("brake_time", "", "Brake at this time to a hit, in s; empty: act on the threat level"),
+        argument("brake_probability", "", "Brake from this collision probability; empty: act on the threat level"),
+    ]
 
 
 def describe(
@@ -136,12 +147,12 @@ class NodeSetup:
             **options,
         )
 
-    def planner(self, brake_time: str, **options: Any) -> Node:
+    def planner(self, given: Mapping[str, Any], **options: Any) -> Node:
         """Return the example planner, on all of the node's inputs."""
         name = "emergency_brake" if self.name == NODE_NAME else f"{self.name}_emergency_brake"
         values = {
             "inputs": list(self.setting("input_topics")),
-            "brake_time": brake_time,
+            **_brake_rule_settings(given, _full_name(self.namespace, name)),
         }
         return Node(
             package=PACKAGE,
@@ -165,6 +176,24 @@ def player(setup: NodeSetup, source: str, *options: str) -> Node:
         output="screen",
         on_exit=end_launch,
     )
+
+
+def _brake_rule_settings(given: Mapping[str, Any], node: str) -> dict[str, Any]:
+    """Return those of the planner's rule settings that are set: in the file, by a parent, or as arguments."""
+    values: dict[str, Any] = {}
+    for entry in (given["params_file"] or "road", *(given.get("global_params") or ())):
+        values |= dict([entry]) if isinstance(entry, tuple) else _values_in_file(entry, node)
+    values |= {name: given[name] for name in BRAKE_RULE_SETTINGS if given[name]}
+    return {name: values[name] for name in BRAKE_RULE_SETTINGS if name in values}
+
+
+def _values_in_file(name: str, node: str) -> dict[str, Any]:
+    """Return all that a parameter file gives a node, unchecked."""
+    values: dict[str, Any] = {}
+    for section, section_values in _read_sections(find_parameter_file(name), as_ros_does=True).items():
+        if _matches(section, node):
+            values |= section_values
+    return values
 
 
 def _full_name(namespace: str, name: str) -> str:

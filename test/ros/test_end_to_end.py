@@ -59,7 +59,8 @@ def test_the_planner_brakes_when_it_would_on_the_truth(peer):
     player = peer.start("numdiff", "play", "emergency_brake", "--speed", "2")
     change(Transition.TRANSITION_CONFIGURE)
     peer.wait_for_log(player, "Waiting for a subscriber")
-    planner = peer.start("emergency_brake_node", ros_args=["-r", "tracks:=position/tracks", "-p", "input_timeout:=600"])
+    settings = ["-p", "input_timeout:=600", "-p", "brake_time:=1.5"]
+    planner = peer.start("emergency_brake_node", ros_args=["-r", "tracks:=position/tracks", *settings])
     tracks = peer.listen(TrackStateArray, "position/tracks")
     brake = peer.listen(Bool, "brake")
     peer.synchronise("emergency_brake")

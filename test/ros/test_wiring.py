@@ -112,7 +112,7 @@ def test_the_planner_acts_on_the_collision_probability_and_brakes_when_blind_or_
         entry = TrackCollision(id="van", status=TrackState.TRACKING, probability=probability, time_to_hit=1.0)
         return TrackCollisionArray(collisions=[entry])
 
-    planner = peer.start("emergency_brake_node", ros_args=["-r", "tracks:=radar/tracks"])
+    planner = peer.start("emergency_brake_node", ros_args=["-r", "tracks:=radar/tracks", "-p", "brake_time:=1.5"])
     publisher = peer.publisher(TrackCollisionArray, "radar/collisions", reliable=True)
     brake = peer.listen(Bool, "brake")
     peer.synchronise("emergency_brake")
