@@ -13,7 +13,7 @@ import numpy as np
 from numdiff_ros.collision.approach import NO_COLLISION, Collisions
 from numdiff_ros.collision.contact import Zone
 from numdiff_ros.collision.encounters import CollisionProbabilities, Encounters
-from numdiff_ros.collision.forecast import Forecast, TargetForecast, forecast_host, forecast_targets
+from numdiff_ros.collision.forecast import Forecast, forecast_host, forecast_targets
 from numdiff_ros.collision.levels import Threat
 from numdiff_ros.collision.outlines import NO_PIECES, Outlines, convex_parts, filter_shapes
 from numdiff_ros.collision.threat import Brakes, assess_threats
@@ -88,10 +88,10 @@ class CollisionAssessment:
     def paths(self, times: Array) -> Array:
         """Return (n, t, 3): where the forecast puts each track at `times` in s, in its own frame."""
         paths = Parabolas(self.bodies.motion, self._since).poses(times)
-        if len(rows := np.flatnonzero([self._is_over_ground(frame) for frame in self.bodies.frames])):
-            arcs = self._forecast_over_ground(rows, self._outlines(rows, _LEVEL, IDENTITY)).trajectories()
-            for whole, part in zip(paths, arcs.poses(times), strict=True):
-                whole[rows] = part
+        for rows, encounters in self._frames:
+            if encounters.host is not None:
+                for whole, part in zip(paths, encounters.targets.trajectories().poses(times), strict=True):
+                    whole[rows] = part
         return np.stack([paths.place.real, paths.place.imag, paths.height], axis=-1)
 
     def _gather(self, name: str, absent: list[float]) -> Any:
@@ -127,15 +127,13 @@ class CollisionAssessment:
     def _over_ground(self, rows: Array, host: Host) -> Encounters:
         outlines = self._outlines(rows, _LEVEL, host.pose)
         zone = self._zone(outlines)
-        mean, covariance = self._on_estimated_axes(*host.state())
         since = host.seconds_until(self.bodies.times_ns[rows])
-        turning = host.pose.yaw, host.yaw_rate, host.axis, zone.reach if zone.footprint else 0.0
-        hosts = forecast_host(mean[0], covariance[0], since, *turning)
-        return Encounters(self._forecast_over_ground(rows, outlines), hosts, zone, self.settings["collision.horizon"])
-
-    def _forecast_over_ground(self, rows: Array, outlines: Outlines) -> TargetForecast:
+        measured = Forecast(*self._on_estimated_axes(*host.state()), np.ones(1), since)
+        hosts = forecast_host(measured, host, zone.reach if zone.footprint else 0.0)
         states = self._on_estimated_axes(self.bodies.motion[rows], self.bodies.covariance[rows])
-        return forecast_targets(*states, self._since[rows], outlines.classes, outlines.headings)
+        measured = Forecast(*states, np.ones(len(rows)), self._since[rows])
+        targets = forecast_targets(measured, outlines.classes, outlines.headings, hosts)
+        return Encounters(targets, hosts, zone, self.settings["collision.horizon"])
 
     def _relative(self, rows: Array, host: Host) -> Encounters:
         """In a frame that moves, no speed over the ground is known, and only the motion relative to the host counts."""

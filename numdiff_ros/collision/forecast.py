@@ -10,19 +10,26 @@ from numdiff_ros.collision.draws import DRAWS, draw_states
 from numdiff_ros.collision.trajectories import Arcs, Parabolas, Rows
 from numdiff_ros.estimators.base import Array
 from numdiff_ros.sensing.samples import ObjectClass
+from numdiff_ros.tracking.host import Host
 
 # A target stands if its speed is under both of these. A pedestrian is soon in the road, and a parked car's box wanders.
 # By class: unknown, vehicle, cyclist, pedestrian.
 STANDING_SPEED = np.array([1.0, 1.5, 1.0, 0.6])  # m/s
 STANDING_SIGMAS = np.array([2.0, 3.0, 2.0, 1.5])
-# A filter's acceleration allows for a manoeuvre that has just begun. To hold that for seconds would blur every path.
-ALONG_SIGMA, ACROSS_SIGMA = 0.6, 0.3  # m/s², at most
-SLIP, SLIP_SPEED = 0.05, 0.05  # rad, and m/s besides, by which a vehicle's velocity is off its box's heading
+SIGNIFICANT_SIGMAS = 0.6  # at which half of an acceleration is believed. The filters state wider errors than they make
+# A filter's covariance allows for a manoeuvre that has just begun. To hold that for seconds would blur every path, so
+# the accelerations are drawn with at most what drivers change in ordinary driving, in m/s².
+ALONG_SIGMA, HOST_ALONG_SIGMA, HOST_ACROSS_SIGMA = 0.6, 0.3, 0.4
+ACROSS_SIGMAS = (0.3, 0.8)  # a walker's, and a fast car's
+CURVATURE_SIGMA = 0.015  # 1/m: the same for the steering, which is the limit at low speed
+# A vehicle's velocity is off its box's heading by so many rad, plus m/s, plus s of its sideways acceleration.
+SLIP, SLIP_SPEED, SLIP_TIME = 0.05, 0.05, 0.15
 WRONG_HEADING_SIGMAS = 4.0  # from so much further off, it is the box that is wrong
+PARALLEL, ROAD_SPEED = 0.25, 3.0  # rad at most off the host's path, and m/s at least, for a target to follow the road
 TIGHTEST_TURN = 0.25  # 1/m: of a target's path
-TARGET_FADE, HOST_FADE = 2.0, 3.0  # s in which a curvature fades. A yaw rate says more than a noisy acceleration
-HOST_ALONG_SIGMA, HOST_ACROSS_SIGMA = 0.3, 0.4  # m/s²: what a driver changes in ordinary driving
-HOST_CURVATURE_SIGMA = 0.015  # 1/m: the same for the steering, which is the limit at low speed
+TARGET_FADE = 2.5  # s in which a target's curvature fades
+HOST_FADES = (2.0, 12.0)  # s: the same for the host, in a turn that has just begun and in a steady one
+LONGEST_TURN = 2.5  # rad that the host goes on to turn at most while it drives: a tight turn is soon over
 ASSUMED_SPEED = 40.0  # m/s: the host's, where only relative motion is known
 
 
@@ -76,6 +83,7 @@ class HostForecast(Forecast):
 
     heading: Array  # (n,) rad
     yaw_rate: Array  # (n,) rad/s
+    steadiness: Array  # (n,) as in `Host`
     rim_speed: Array  # (n,) m/s at which that moves the furthest corner of its outline
     is_steered: Array  # (n,): whether its outline turns with its path, as a car's does
 
@@ -93,64 +101,87 @@ class HostForecast(Forecast):
         spin = host.yaw_rate * per_metre + np.where(host.is_steered, steering, 0)
         place = (state[:, 0, 0] + 1j * state[:, 1, 0]) * host.direction
         motion = place, share * host.direction, speed, share * state[:, 0, 2], curvature
-        return Arcs(*motion, host.heading, spin, np.full(len(state), HOST_FADE), state[:, 2], host.since)
+        fade = np.interp(host.steadiness**2, (0, 1), HOST_FADES)
+        fade = np.minimum(fade, LONGEST_TURN / np.maximum(share * abs(host.yaw_rate), 1e-3))
+        return Arcs(*motion, host.heading, spin, fade, state[:, 2], host.since)
 
 
 def forecast_targets(
-    mean: Array, covariance: Array, since: Array, classes: Array, headings: Array, may_stand: bool = True
+    measured: Forecast, classes: Array, headings: Array, host: HostForecast | None, may_stand: bool = True
 ) -> TargetForecast:
     """Forecast n targets from their estimates. `headings` are unit complex numbers of either sign, or 0 if unknown."""
-    velocity = mean[:, 0, 1] + 1j * mean[:, 1, 1]
+    velocity = measured.mean[:, 0, 1] + 1j * measured.mean[:, 1, 1]
     has_heading = (classes == ObjectClass.VEHICLE) & (headings != 0)
-    direction = np.where(has_heading, headings, _unit(velocity))
-    mean, covariance = _on_axes(mean, covariance, direction)
+    direction = np.where(
+        has_heading, np.where((velocity * headings.conj()).real < 0, -headings, headings), _unit(velocity)
+    )
+    mean, covariance = _on_axes(measured.mean, measured.covariance, direction)
+    scales = np.ones(mean.shape)  # by which the standard deviations shrink
 
     # A vehicle moves along its heading: a measurement of zero for the velocity across it.
-    slip_variance = (SLIP * abs(velocity) + SLIP_SPEED) ** 2
+    slip_variance = (SLIP * abs(velocity) + SLIP_SPEED + SLIP_TIME * abs(mean[:, 1, 2])) ** 2
     total = covariance[:, 1, 1, 1] + slip_variance
     is_consistent = has_heading & (mean[:, 1, 1] ** 2 < WRONG_HEADING_SIGMAS**2 * total)
     kept = np.where(is_consistent, slip_variance / total, 1.0)
     mean[:, 1, 1] *= kept
-    scales = np.ones(mean.shape)  # of the standard deviations
     scales[:, 1, 1] = np.sqrt(kept)
 
     sigmas = np.sqrt(np.maximum(covariance.diagonal(axis1=2, axis2=3), 1e-12))
     speed = np.linalg.norm(mean[..., 1], axis=1)
     significance = np.linalg.norm(mean[..., 1] / sigmas[..., 1], axis=1)
     stands = may_stand & (speed < STANDING_SPEED[classes]) & (significance < STANDING_SIGMAS[classes])
-    mean[..., 2] = _if_significant(mean[..., 2], sigmas[..., 2])
     mean[:, 2, 1] = _if_significant(mean[:, 2, 1], sigmas[:, 2, 1])
+
+    expected = np.zeros(mean.shape[:2])
+    if host is not None:
+        expected[:, 1] = _following_the_road(mean[:, :2, :2].swapaxes(1, 2) @ [1, 1j] * direction[:, None], host)
+    mean[..., 2] = expected + _if_significant(mean[..., 2] - expected, SIGNIFICANT_SIGMAS * sigmas[..., 2])
     mean[classes == ObjectClass.PEDESTRIAN, :, 2] = 0  # a step, a start or a stop is over before it is estimated
-    scales[..., 2] = np.minimum([ALONG_SIGMA, ACROSS_SIGMA, 0] / sigmas[..., 2], 1)
+    scales[:, 0, 2] = ALONG_SIGMA / sigmas[:, 0, 2]
+    scales[:, 1, 2] = np.clip(CURVATURE_SIGMA * speed**2, *ACROSS_SIGMAS) / sigmas[:, 1, 2]
+    scales[:, 2, 2] = 0
+    scales = np.minimum(scales, 1)
     mean[stands, :, 1:] = scales[stands, :, 1:] = 0
-    return TargetForecast(mean, covariance * scales[..., :, None] * scales[..., None, :], direction, since)
+    return TargetForecast(mean, covariance * scales[..., :, None] * scales[..., None, :], direction, measured.since)
 
 
-def forecast_host(
-    mean: Array, covariance: Array, since: Array, heading: float, yaw_rate: float, axis: complex | None, reach: float
-) -> HostForecast:
-    """Forecast the host, whose outline has that `reach` in m, for targets whose time zero is (n,) `since` its state.
+def _following_the_road(states: Array, host: HostForecast) -> Array:
+    """Return the acceleration to the left that is expected of n targets, from (n, 2) complex places and velocities.
 
-    It is steered along `axis`, a unit complex number of either sign. With None it moves in any direction.
+    One that drives nearly parallel to the host's path, in either direction, is on the same road. It takes the same bend,
+    and what it has of a lane change or a drift comes to an end.
     """
-    velocity = complex(*mean[:2, 1])
-    along = (velocity or complex(*mean[:2, 2]) or 1) if axis is None else axis
+    place, velocity = (states / host.direction[:, None]).T
+    curvature = host.steadiness * host.mean[:, 1, 2] / np.maximum(host.mean[:, 0, 1], ROAD_SPEED) ** 2
+    # On a circle through the origin, 1 + iκz points along the tangent at z, and its size is the ratio of the radii.
+    tangent = 1 + 1j * curvature * (place - host.mean[:, :2, 0] @ [1, 1j])
+    along_road = velocity / _unit(tangent)
+    sense = np.sign(along_road.real)
+    bend = sense * abs(velocity) ** 2 * curvature / np.maximum(abs(tangent), 0.5)
+    is_parallel = (abs(along_road.imag) < PARALLEL * abs(velocity)) & (abs(velocity) > ROAD_SPEED)
+    return np.where(is_parallel & host.is_steered, bend - sense * along_road.imag / TARGET_FADE, 0)
+
+
+def forecast_host(measured: Forecast, host: Host, reach: float) -> HostForecast:
+    """Forecast the host from its one estimate, for each of n times `measured.since`. Its outline has that `reach`."""
+    velocity, acceleration = measured.mean[0, :2, 1:].T @ [1, 1j]
+    along = (velocity or acceleration or 1) if host.axis is None else host.axis
     direction = _unit(np.array([along if (velocity / along).real >= 0 else -along]))
-    mean, covariance = _on_axes(mean[None], covariance[None], direction)
+    mean, covariance = _on_axes(measured.mean, measured.covariance, direction)
     sigmas = np.sqrt(np.maximum(covariance[0].diagonal(axis1=1, axis2=2), 1e-12))
-    speed = float(_if_significant(mean[0, 0, 1], sigmas[0, 1]))
-    mean[0, :, 1] = speed, 0, _if_significant(mean[0, 2, 1], sigmas[2, 1])
-    mean[0, :, 2] = _if_significant(mean[0, :, 2], sigmas[:, 2])
-    mean[0, 1:, 2] = mean[0, 1, 2] if axis is None else speed * yaw_rate, 0
+    mean[0, :, 1:] = _if_significant(mean[0, :, 1:], SIGNIFICANT_SIGMAS * sigmas[:, 1:])
+    speed = float(mean[0, 0, 1])
+    mean[0, 1, 1] = mean[0, 2, 2] = 0
+    if host.axis is not None:
+        mean[0, 1, 2] = speed * host.yaw_rate
     # An error of its place is in the targets' places too, and so cancels.
     covariance = np.zeros((1, 3, 3, 3))
     covariance[0, 0, 1, 1] = min(sigmas[0, 1], speed / 3) ** 2
     covariance[0, 0, 2, 2] = min(HOST_ALONG_SIGMA, speed) ** 2
-    covariance[0, 1, 2, 2] = min(HOST_ACROSS_SIGMA, HOST_CURVATURE_SIGMA * speed**2) ** 2
-    rest = (np.array([value]) for value in (heading, yaw_rate, abs(yaw_rate) * reach, axis is not None))
-    return replace(
-        HostForecast(mean, covariance, direction, since[:1], *rest).take(np.zeros(len(since), int)), since=since
-    )
+    covariance[0, 1, 2, 2] = min(HOST_ACROSS_SIGMA, CURVATURE_SIGMA * speed**2) ** 2
+    turning = host.pose.yaw, host.yaw_rate, host.steadiness, abs(host.yaw_rate) * reach, host.axis is not None
+    one = HostForecast(mean, covariance, direction, np.zeros(1), *(np.array([value]) for value in turning))
+    return replace(one.take(np.zeros(len(measured.since), int)), since=measured.since)
 
 
 def as_if_over_ground(relative: Forecast) -> tuple[TargetForecast, HostForecast]:
@@ -161,14 +192,14 @@ def as_if_over_ground(relative: Forecast) -> tuple[TargetForecast, HostForecast]
     """
     count, mean = len(relative.mean), relative.mean.copy()
     mean[:, 0, 1] += ASSUMED_SPEED
-    unknown = np.zeros(count, int)
-    targets = forecast_targets(mean, relative.covariance, relative.since, unknown, unknown, may_stand=False)
-    host_mean = np.zeros((count, 3, 3))
+    host_mean, zeros = np.zeros((count, 3, 3)), np.zeros(count)
     host_mean[:, 0, 1] = ASSUMED_SPEED
-    host_mean[:, 0, 2] = -np.maximum(targets.mean[:, 0, 2], 0)
-    targets.mean[:, 0, 2] += host_mean[:, 0, 2]
-    straight = np.zeros(count), np.zeros(count), np.zeros(count), np.ones(count, bool)
-    return targets, HostForecast(host_mean, np.zeros((count, 3, 3, 3)), relative.direction, relative.since, *straight)
+    straight = zeros, zeros, zeros, zeros, np.ones(count, bool)
+    host = HostForecast(host_mean, np.zeros((count, 3, 3, 3)), relative.direction, relative.since, *straight)
+    targets = forecast_targets(replace(relative, mean=mean), zeros.astype(int), zeros, host, may_stand=False)
+    host.mean[:, 0, 2] = -np.maximum(targets.mean[:, 0, 2], 0)
+    targets.mean[:, 0, 2] += host.mean[:, 0, 2]
+    return targets, host
 
 
 def _on_axes(mean: Array, covariance: Array, direction: Array) -> tuple[Array, Array]:

@@ -21,6 +21,8 @@ from numdiff_ros.collision.trajectories import Arcs, knot_times
 from numdiff_ros.estimators.base import Array
 
 BRAKE_PROBABILITY, WARNING_PROBABILITY = 0.5, 0.3  # of a hit. A warning looks further ahead, where all is less sure
+# Braking gains least against what comes at the host faster than so many m/s, and its driver can still steer away.
+ONCOMING_SPEED, ONCOMING_PROBABILITY = 3.0, 0.75
 WARNING_TIME = 1.0  # s before the brake
 TIME_MARGIN = 0.1  # s: for the errors of the estimates, beyond the wait for the next scan
 GAP_MARGIN, GAP_MARGIN_TIME = (
@@ -94,7 +96,8 @@ def _assess(encounters: Encounters, row: int, times: Array, brakes: Brakes) -> T
         return None
     time_to_brake = max(float(np.median(delays[is_helped])), 0.0)
     spare = time_to_brake - brakes.interval - TIME_MARGIN
-    if spare <= 0 and len(hits) >= BRAKE_PROBABILITY * DRAWS:
+    is_oncoming = (target.course * target.speed * host.course.conj()).real.mean() < -ONCOMING_SPEED
+    if spare <= 0 and len(hits) >= (ONCOMING_PROBABILITY if is_oncoming else BRAKE_PROBABILITY) * DRAWS:
         level = Level.BRAKE
     else:
         level = Level.WARNING if spare <= WARNING_TIME else Level.CLEAR

@@ -23,7 +23,7 @@ from numdiff_ros.tracking.track import TRACKING
 from numdiff_ros.tracking.tracker import Tracker
 
 YAW_LEVER = 5.0  # m a radian, since the presets are in lengths. Steering into a junction is then like a firm brake
-SLIP_TIME = 1.5  # s over which the angle between the host's heading and its velocity is averaged
+AVERAGING_TIME = 1.5  # s: of the yaw rate, and of the angle between the host's heading and its velocity
 LARGEST_SLIP = 0.2  # rad off that average. With more, and beyond the noise, the host is not steered as a car is
 # A step of the localisation is a residual beyond both of these. The turn counts at the typical range of a target.
 SMALLEST_STEP, STEP_RATIO = 0.1, 5.0  # m, and times the median of the recent residuals
@@ -37,6 +37,7 @@ class Host(NamedTuple):
     pose: Pose = IDENTITY
     track: Snapshot | None = None
     yaw_rate: float = 0.0  # rad/s
+    steadiness: float = 0.0  # from 0 to 1: the share of that yaw rate which it has had for a while, as in a bend
     axis: complex | None = None  # the unit vector, x + iy, along which it is steered; None if it moves otherwise
 
     def state(self) -> tuple[Array, Array]:
@@ -62,6 +63,7 @@ class HostTracker:
         self.continuous_frame = ContinuousFrame(self._tracker.bank.estimated)
         self._yaw = 0.0  # rad in the continuous frame, with its whole turns
         self._slip = 1 + 0j  # the average direction of travel on the host's own axes, squared so that it has no sign
+        self._mean_yaw_rate = 0.0
         self._time_ns = 0
         self._settled: tuple[Array, Array] | None = None  # the newest states of the position and the yaw, if TRACKING
         self._residuals: deque[float] = deque(maxlen=REMEMBERED_RESIDUALS)
@@ -101,14 +103,21 @@ class HostTracker:
         elapsed = abs(timestamp.time_ns - self._time_ns) / NANOSECONDS
         self._time_ns = timestamp.time_ns
         track = transform_snapshot(track, self.continuous_frame.pose)
-        return Host(pose, track, float(yaw.velocity[0, 0]) / YAW_LEVER, self._steered_axis(pose, track, elapsed))
+        # The averages are plain means at first, so that they do not remember the start.
+        samples = self._yaw_tracker.tracks[ONLY_TARGET].samples
+        weight = max(-math.expm1(-elapsed / AVERAGING_TIME), 1 / max(samples - 1, 1))
+        yaw_rate = float(yaw.velocity[0, 0]) / YAW_LEVER
+        self._mean_yaw_rate += weight * (yaw_rate - self._mean_yaw_rate)
+        rates = sorted([self._mean_yaw_rate, yaw_rate], key=abs)
+        steadiness = max(rates[0] / rates[1], 0.0) if rates[1] else 0.0
+        return Host(pose, track, yaw_rate, steadiness, self._steered_axis(pose, track, weight))
 
-    def _steered_axis(self, pose: Pose, track: Snapshot, elapsed: float) -> complex | None:
+    def _steered_axis(self, pose: Pose, track: Snapshot, weight: float) -> complex | None:
         """The heading shows where a car goes far better than its noisy velocity does, but a sensor may sit askew."""
         heading = cmath.rect(1, pose.yaw)
         velocity = complex(*track.motion[0, :2, 1]) / heading
         noise = 3 * math.sqrt(track.motion_covariance[0, :2, 1, 1].max())
         if abs(velocity) > noise:
-            self._slip += -math.expm1(-elapsed / SLIP_TIME) * (velocity**2 / abs(velocity) ** 2 - self._slip)
+            self._slip += weight * (velocity**2 / abs(velocity) ** 2 - self._slip)
         axis = cmath.rect(1, cmath.phase(self._slip) / 2)
         return heading * axis if abs((velocity / axis).imag) <= max(LARGEST_SLIP * abs(velocity), noise) else None

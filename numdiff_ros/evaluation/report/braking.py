@@ -103,7 +103,7 @@ def _margins(rows: Rows, bodies: Bodies, settings: Settings) -> Array:
     relative = target - host
     speed = np.maximum(*(np.linalg.norm(body[..., 1], axis=1) for body in (relative, host)))
     horizon = settings["collision.dead_time"] + speed / settings["collision.deceleration"] + LOOK_BEYOND
-    acceleration = sum(np.linalg.norm(body[..., 2], axis=1) for body in (target, host))
+    acceleration = np.linalg.norm(target[..., 2], axis=1) + np.linalg.norm(host[..., 2], axis=1)
     # The nearest point of the straight path, less all that the accelerations could add by then.
     position, velocity = relative[..., 0], relative[..., 1]
     ahead = horizon[:, None] * LOOK_AHEADS

@@ -64,7 +64,7 @@ class Rows:
         self.measured[~np.isfinite(self.measured)] = np.nan
         self.mean, self.covariance = columns["mean"], columns["covariance"]
         frames = [self.frame_names[frame] for frame in self.frame.tolist()]
-        states = (columns[name] for name in ("motion", "motion_covariance", "measured_ns", "time_ns"))
+        states = columns["motion"], columns["motion_covariance"], columns["measured_ns"], columns["time_ns"]
         is_established = (self.status == Status.TRACKING) | (self.status == Status.COASTING)
         self.bodies = Bodies(frames, *states, self._shapes, columns["is_real"] > 0, is_established)
         self.sample_times_ns = columns["sample_ns"]  # of measurement
