@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,7 +18,7 @@ from numdiff_ros.collision.outlines import NO_PIECES, Outlines, convex_parts, fi
 from numdiff_ros.collision.threat import Brakes, assess_threats
 from numdiff_ros.collision.trajectories import Parabolas
 from numdiff_ros.estimators.base import Array, extrapolate
-from numdiff_ros.geometry.frames import has_fixed_frame, is_fixed, is_optical
+from numdiff_ros.geometry.frames import has_fixed_frame, is_fixed, is_optical, needs_shapes
 from numdiff_ros.geometry.pose import IDENTITY, Pose
 from numdiff_ros.sensing.samples import NANOSECONDS, take_rows
 from numdiff_ros.settings import AXES, Settings
@@ -117,15 +116,20 @@ class CollisionAssessment:
         for frame, listed in rows_by_frame.items():
             rows = np.array(listed)
             host = _origin_of(frame) if hosts is None else hosts[frame]
-            if settings["collision.height"] < math.inf:
-                rows = rows[~(self._outlines(rows, _LEVEL, host.pose).undersides >= settings["collision.height"])]
-            if len(rows):
-                encounters = self._over_ground if self._is_over_ground(frame) else self._relative
-                frames.append((rows, encounters(rows, host)))
+            is_over_ground = is_fixed(frame) or has_fixed_frame(settings)
+            outlines = None
+            if is_over_ground or needs_shapes(settings):
+                outlines = self._outlines(rows, is_over_ground, host.pose)
+                if (is_above := outlines.undersides >= settings["collision.height"]).any():
+                    rows = rows[~is_above]
+                    outlines = self._outlines(rows, is_over_ground, host.pose)
+            if len(rows) and is_over_ground and outlines is not None:
+                frames.append((rows, self._over_ground(rows, host, outlines)))
+            elif len(rows):
+                frames.append((rows, self._relative(rows, host, outlines)))
         return frames
 
-    def _over_ground(self, rows: Array, host: Host) -> Encounters:
-        outlines = self._outlines(rows, _LEVEL, host.pose)
+    def _over_ground(self, rows: Array, host: Host, outlines: Outlines) -> Encounters:
         zone = self._zone(outlines)
         since = host.seconds_until(self.bodies.times_ns[rows])
         measured = Forecast(*self._on_estimated_axes(*host.state()), np.ones(1), since)
@@ -135,7 +139,7 @@ class CollisionAssessment:
         targets = forecast_targets(measured, outlines.classes, outlines.headings, hosts)
         return Encounters(targets, hosts, zone, self.settings["collision.horizon"])
 
-    def _relative(self, rows: Array, host: Host) -> Encounters:
+    def _relative(self, rows: Array, host: Host, outlines: Outlines | None) -> Encounters:
         """In a frame that moves, no speed over the ground is known, and only the motion relative to the host counts."""
         mean, covariance = self.bodies.motion.take(rows, 0), self.bodies.covariance.take(rows, 0)
         if host.pose.position != IDENTITY.position or host.track is not None:
@@ -145,19 +149,19 @@ class CollisionAssessment:
             mean -= host_mean
             covariance += 0 if host.track is None else host_covariance
         mean, covariance = self._on_estimated_axes(mean, covariance)
-        axes = host.pose.rotation
         if host.pose.orientation != IDENTITY.orientation:
+            axes = host.pose.rotation
             mean, covariance = axes.T @ mean, np.einsum("ba,nbij->naij", axes**2, covariance)
-        zone = self._zone(self._outlines(rows, axes, host.pose) if self.settings["collision.footprint"] else None)
         targets = Forecast(mean, covariance, np.ones(len(rows)), self._since.take(rows))
-        return Encounters(targets, None, zone, self.settings["collision.horizon"])
+        return Encounters(targets, None, self._zone(outlines), self.settings["collision.horizon"])
 
-    def _outlines(self, rows: Array, axes: Array, host: Pose) -> Outlines:
-        """Return the outlines on the first two of `axes`, with their undersides as heights above the host."""
-        pose, up = self.circumstances.shape_pose, host.rotation[:, 2]
+    def _outlines(self, rows: Array, is_level: bool, host: Pose) -> Outlines:
+        """Return the outlines in the frame's level plane or the host's. Their undersides count from the host."""
+        pose, axes = self.circumstances.shape_pose, host.rotation
+        plane, up = (_LEVEL if is_level else axes)[:, :2], axes[:, 2]
         back = pose.rotation.T
         shapes = [self.bodies.shapes[row] for row in rows.tolist()]
-        outlines = filter_shapes(shapes, back @ axes[:, :2], back @ up, self.settings["collision.target_radius"])
+        outlines = filter_shapes(shapes, back @ plane, back @ up, self.settings["collision.target_radius"])
         return outlines._replace(undersides=outlines.undersides + np.subtract(pose.position, host.position) @ up)
 
     def _zone(self, outlines: Outlines | None) -> Zone:
@@ -172,9 +176,6 @@ class CollisionAssessment:
             return mean, covariance
         is_estimated = np.array([[axis in self.settings["axes"]] for axis in AXES])
         return mean * is_estimated, covariance * is_estimated[..., None]
-
-    def _is_over_ground(self, frame: str) -> bool:
-        return is_fixed(frame) or has_fixed_frame(self.settings)
 
     @cached_property
     def _since(self) -> Array:

@@ -42,18 +42,29 @@ class Zone(NamedTuple):
     def contacts(self, host: Poses, targets: Poses, times: Array, owners: Array) -> Contacts:
         """Test k pairs of trajectories at the knots `times`. `owners` has the row in `pieces.owner` of each."""
         find = self._outline_contacts if self.footprint else self._sphere_contacts
+        count = len(owners)
+        found = Contacts(np.full(count, np.inf), np.ones(count, complex), np.zeros(count), np.zeros(count))
         pair, segment, share, normal, closed = find(host, targets, owners)
+        if not len(pair):
+            return found
         durations = np.diff(times)[segment]
         time = times[segment] + share * durations
         target_step = targets.place[pair, segment + 1] - targets.place[pair, segment]
         columns = time, normal, closed / durations, (target_step * normal.conj()).real / durations
-        count = len(owners)
-        found = Contacts(np.full(count, np.inf), np.ones(count, complex), np.zeros(count), np.zeros(count))
         order = np.lexsort((time, pair))
         first = order[np.diff(pair[order], prepend=-1) > 0]
         for whole, column in zip(found, columns, strict=True):
             whole[pair[first]] = column[first]
         return found
+
+    def may_touch(self, host: Poses, targets: Poses, margins: Array) -> Array:
+        """Return False for each target that clears the host by its (n, t) margins in m, on one pair of trajectories."""
+        if not self.footprint:
+            return (_segment_distances(host, targets)[1] - margins[:, 1:]).min(axis=1) <= self.radius
+        pieces = self.pieces
+        in_host_frame = _in_host_frame(host, targets, pieces.owner, pieces)
+        is_near = self._meets_box(pieces, *in_host_frame, margins[pieces.owner]).any(axis=1)
+        return np.bincount(pieces.owner, is_near) > 0
 
     def least_gaps(self, host: Poses, targets: Poses) -> Array:
         """Return the least distance between the outlines in m, for one pair of trajectories a target."""
@@ -91,36 +102,62 @@ class Zone(NamedTuple):
 
     def _outline_contacts(self, host: Poses, targets: Poses, owners: Array) -> tuple[Array, ...]:
         """Return the same for outlines. Two convex shapes touch once no side of either separates them."""
-        first, end = (np.searchsorted(self.pieces.owner, owners, side) for side in ("left", "right"))
-        pairs = np.arange(len(owners)).repeat(end - first)  # a row for each piece of each pair's target
-        pieces = self.pieces.take(np.arange(len(pairs)) + (end - np.cumsum(end - first))[pairs])
+        pairs, pieces = np.arange(len(owners)), self.pieces
+        if len(pieces.owner) > pieces.owner[-1] + 1:  # a row for each piece of each pair's target
+            first, end = (np.searchsorted(pieces.owner, owners, side) for side in ("left", "right"))
+            pairs = pairs.repeat(end - first)
+            owners = np.arange(len(pairs)) + (end - np.cumsum(end - first))[pairs]
+        pieces = pieces.take(owners)
         centres, axes = _in_host_frame(host, targets, pairs, pieces)
-        is_near = (
-            abs(centres[:, 1:] + centres[:, :-1]) - abs(np.diff(centres)) <= 2 * (pieces.reach + self.reach)[:, None]
-        )
-        row, segment = np.nonzero(is_near)
+        row, segment = np.nonzero(self._meets_box(pieces, centres, axes))
+        if not len(row):
+            return (row,) * 5
         ends, near = (row[:, None], segment[:, None] + np.arange(2)), pieces.take(row)
+        centres, axes = centres[ends], axes[ends]
         found = []
         for part in self.footprint:
-            normals = _normals(part, axes[ends])
-            before, after = np.moveaxis(_separations(part, near, centres[ends], axes[ends], normals), 1, 0)
+            normals = _normals(part, axes)
+            before, after = np.moveaxis(_separations(part, near, centres, axes, normals), 1, 0)
             crossing = before / np.where(before == after, _TINY, before - after)
             entering = np.where(before > 0, np.where(after > 0, np.inf, crossing), before - 1)
             share = entering.max(axis=1, initial=0)
             hit = np.flatnonzero(share <= np.where((after > 0) & (before <= 0), crossing, 1).min(axis=1, initial=1))
             side = entering[hit].argmax(axis=1)  # the last to be crossed, or the nearest if they overlap already
-            normal = normals[hit, 0, side] * np.exp(1j * host.heading[pairs[row[hit]], segment[hit]])
+            normal = normals[hit, 0, side] * host.turn[pairs[row[hit]], segment[hit]]
             found.append((pairs[row[hit]], segment[hit], share[hit], normal, (before - after)[hit, side]))
         return tuple(map(np.concatenate, zip(*found, strict=True)))
+
+    def _meets_box(self, pieces: Rectangles, centres: Array, axes: Array, margins: Array | float = 0.0) -> Array:
+        """Return False for each segment over which a piece stays beyond one side of the box round the footprint."""
+        corners = np.concatenate([part.corners for part in self.footprint])
+        length, width, rounding = (
+            pieces.half_length[:, None],
+            pieces.half_width[:, None],
+            pieces.rounding[:, None] + margins,
+        )
+        cosine, sine = abs(axes.real), abs(axes.imag)
+        is_clear = np.zeros((len(centres), centres.shape[1] - 1), bool)
+        for place, host, extent in (
+            (centres.real, corners.real, length * cosine + width * sine + rounding),
+            (centres.imag, corners.imag, length * sine + width * cosine + rounding),
+        ):
+            for is_beyond in (place - extent > host.max(), place + extent < host.min()):
+                is_clear |= is_beyond[:, 1:] & is_beyond[:, :-1]
+        return ~is_clear
 
 
 def closest_approach(host: Poses, targets: Poses) -> tuple[Array, Array]:
     """Return, for each pair, at which fractional knot the positions are nearest, and their distance then in m."""
-    start, step = _segments(host, targets)
-    share = np.clip(-(start * step).sum(axis=0) / ((step * step).sum(axis=0) + _TINY), 0, 1)
-    distances = np.linalg.norm(start + share * step, axis=0)
+    share, distances = _segment_distances(host, targets)
     each, segment = np.arange(len(distances)), distances.round(9).argmin(axis=1)
     return segment + share[each, segment], distances[each, segment]
+
+
+def _segment_distances(host: Poses, targets: Poses) -> tuple[Array, Array]:
+    """Return the share of each segment at which the positions are nearest, and their distance there."""
+    start, step = _segments(host, targets)
+    share = np.clip(-(start * step).sum(axis=0) / ((step * step).sum(axis=0) + _TINY), 0, 1)
+    return share, np.linalg.norm(start + share * step, axis=0)
 
 
 def _segments(host: Poses, targets: Poses) -> tuple[Array, Array]:
@@ -132,8 +169,10 @@ def _segments(host: Poses, targets: Poses) -> tuple[Array, Array]:
 
 def _in_host_frame(host: Poses, targets: Poses, pairs: Array, pieces: Rectangles) -> tuple[Array, Array]:
     """Return the centre and the axis of each piece at each knot, as the host of its pair sees them."""
-    back = np.exp(-1j * host.heading)
-    place, turned = ((targets.place - host.place) * back)[pairs], (np.exp(1j * targets.heading) * back)[pairs]
+    back = host.turn.conj()
+    place, turned = (targets.place - host.place) * back, targets.turn * back
+    if len(pairs) > len(place):
+        place, turned = place[pairs], turned[pairs]
     return place + turned * pieces.centre[:, None], turned * pieces.axis[:, None]
 
 

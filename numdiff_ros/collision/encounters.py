@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,8 +16,9 @@ from numdiff_ros.collision.trajectories import Poses, knot_times
 from numdiff_ros.estimators.base import Array
 
 FINE_STEP = 0.05  # of the knots of the likeliest trajectories, which then miss a hard brake by 2 cm after 3 s
-TARGETS_AT_ONCE = 8  # whose draws are tested together, which bounds the memory
-OUT_OF_REACH_SIGMAS = 4.0  # no draw is further than about 3 from its mean
+COARSE_STEP = 0.25  # of those of the drawn ones, whose spread is far wider than the error of their chords
+PATHS_AT_ONCE = 1024  # that are tested together, which then stay in the cache
+OUT_OF_REACH_SIGMAS = 3.0  # no draw is further from its mean
 
 
 @dataclass
@@ -52,12 +54,10 @@ class Encounters:
     @cached_property
     def probabilities(self) -> CollisionProbabilities:
         """The share of the drawn trajectories that hit, and when."""
-        times, count = knot_times(self.horizon), len(self.targets.mean)
+        times, count = knot_times(self.horizon, COARSE_STEP), len(self.targets.mean)
         contacts = np.full((count, DRAWS), np.inf)
-        near = self.within_reach(times, OUT_OF_REACH_SIGMAS)
-        for rows in (near[first : first + TARGETS_AT_ONCE] for first in range(0, len(near), TARGETS_AT_ONCE)):
-            host, targets = self._poses(times, rows, is_drawn=True)
-            contacts[rows] = self.zone.contacts(host, targets, times, rows.repeat(DRAWS)).time.reshape(-1, DRAWS)
+        for rows, found in self.drawn_contacts(times, self.within_reach(times, OUT_OF_REACH_SIGMAS), DRAWS):
+            contacts[rows] = found.time.reshape(-1, DRAWS)
         contacts.sort(axis=1)
         hits = np.isfinite(contacts).sum(axis=1)
         median = np.minimum(contacts[np.arange(count), hits // 2], NO_COLLISION)
@@ -70,27 +70,36 @@ class Encounters:
 
     def within_reach(self, times: Array, sigmas: float) -> Array:
         """Return the rows whose likeliest trajectory passes within so many standard deviations of the host."""
-        host, targets = self._poses(times, slice(None))
-        place = targets.place - host.place
-        distance = (abs(place[:, 1:] + place[:, :-1]) - abs(np.diff(place))) / 2
-        spread = sum(body.variances(times[1:]).max(axis=0) for body in (self.targets, self.host) if body is not None)
-        reach = np.zeros(len(place))
-        if self.zone.footprint:
-            np.maximum.at(reach, self.zone.pieces.owner, abs(self.zone.pieces.centre) + self.zone.pieces.reach)
-        return np.flatnonzero((distance - sigmas * np.sqrt(spread)).min(axis=1) <= reach + self.zone.reach)
+        host, targets = self._poses(times)
+        spread = sum(body.variances(times).max(axis=0) for body in (self.targets, self.host) if body is not None)
+        return np.flatnonzero(self.zone.may_touch(host, targets, sigmas * np.sqrt(spread)))
+
+    def drawn_contacts(self, times: Array, rows: Array, draws: int) -> Iterator[tuple[Array, Contacts]]:
+        """Yield some of `rows` at a time, with the contacts of their drawn trajectories side by side."""
+        host: Poses | None = None
+        if self.host is not None and len(rows) and not np.ptp(self.host.since[rows]):  # the usual case, and quicker
+            host = self.host.take(rows[:1]).trajectories(draws).poses(times)
+        # Standing targets need no trajectories, so they are kept together.
+        moves = self.targets.covariance[rows, :, 1, 1].any(axis=1)
+        for alike in (rows[moves], rows[~moves]):
+            for first in range(0, len(alike), PATHS_AT_ONCE // draws):
+                some = alike[first : first + PATHS_AT_ONCE // draws]
+                targets = self.targets.take(some).trajectories(draws).poses(times)
+                if host is None:
+                    hosts = _poses_of_host(self.host.take(some) if self.host else None, times, draws, targets)
+                else:
+                    hosts = host.take(np.tile(np.arange(draws), len(some)))
+                yield some, self.zone.contacts(hosts, targets, times, some.repeat(draws))
 
     @cached_property
     def _likeliest(self) -> tuple[Array, Poses, Poses]:
         times = knot_times(self.horizon, FINE_STEP)
-        return (times, *self._poses(times, slice(None)))
+        return (times, *self._poses(times))
 
-    def _poses(self, times: Array, rows: Array | slice, is_drawn: bool = False) -> tuple[Poses, Poses]:
-        """Return the host's poses and the targets'."""
-        targets = self.targets.take(rows).trajectories(is_drawn).poses(times)
-        if self.host is None:
-            zeros = np.zeros(targets.place.shape)
-            return Poses(zeros + 0j, zeros, zeros), targets
-        return self.host.take(rows).trajectories(is_drawn).poses(times), targets
+    def _poses(self, times: Array) -> tuple[Poses, Poses]:
+        """Return the likeliest poses of the host and of the targets."""
+        targets = self.targets.trajectories().poses(times)
+        return _poses_of_host(self.host, times, 1, targets), targets
 
     def _sigmas(self, contacts: Contacts) -> Array:
         """Return the standard deviation of each time of contact: that of the gap, over the speed at which it closes."""
@@ -105,3 +114,9 @@ class Encounters:
             widest = np.sqrt(variance + (WIDEST_DEPTH_SPREAD * self.zone.radius) ** 2) / np.maximum(speed, 1e-9)
             sigma = np.minimum(sigma, widest)
         return np.where(hits, np.minimum(sigma, NO_COLLISION) * (time > 0), NO_COLLISION)
+
+
+def _poses_of_host(host: HostForecast | None, times: Array, draws: int, targets: Poses) -> Poses:
+    if host is None:
+        return Poses(*(np.broadcast_to(value, targets.place.shape) for value in (0j, 1 + 0j, 0.0)))
+    return host.trajectories(draws).poses(times)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from numdiff_ros.collision.draws import DRAWS, draw_states
+from numdiff_ros.collision.draws import draw_states
 from numdiff_ros.collision.trajectories import Arcs, Parabolas, Rows
 from numdiff_ros.estimators.base import Array
 from numdiff_ros.sensing.samples import ObjectClass
@@ -42,11 +42,9 @@ class Forecast(Rows):
     direction: Array  # (n,) unit complex numbers
     since: Array  # (n,) s from that state to the time zero of the forecast
 
-    def trajectories(self, is_drawn: bool = False) -> Arcs | Parabolas:
-        """Return the likeliest trajectory of each body, or else `DRAWS` of them side by side."""
-        if not is_drawn:
-            return Parabolas(self.mean, self.since)
-        return Parabolas(draw_states(self.mean, self.covariance), self.since.repeat(DRAWS))
+    def trajectories(self, draws: int = 1) -> Arcs | Parabolas:
+        """Return so many trajectories of each body, side by side. A single one is the likeliest."""
+        return Parabolas(draw_states(self.mean, self.covariance, draws), self.since.repeat(draws))
 
     def variance(self, times: Array, towards: Array) -> Array:
         """Return the variance in m² of each body's place at its time, along its unit complex number."""
@@ -65,9 +63,9 @@ class Forecast(Rows):
 class TargetForecast(Forecast):
     """Targets over the ground. They follow arcs, and their outlines turn with them."""
 
-    def trajectories(self, is_drawn: bool = False) -> Arcs:
-        state = draw_states(self.mean, self.covariance) if is_drawn else self.mean
-        direction, since = (np.repeat(column, DRAWS if is_drawn else 1) for column in (self.direction, self.since))
+    def trajectories(self, draws: int = 1) -> Arcs:
+        state = draw_states(self.mean, self.covariance, draws)
+        direction, since = self.direction.repeat(draws), self.since.repeat(draws)
         place, velocity, acceleration = (state[:, 0] + 1j * state[:, 1]).T
         speed = abs(velocity)
         course = _unit(velocity, otherwise=_unit(acceleration))
@@ -87,9 +85,9 @@ class HostForecast(Forecast):
     rim_speed: Array  # (n,) m/s at which that moves the furthest corner of its outline
     is_steered: Array  # (n,): whether its outline turns with its path, as a car's does
 
-    def trajectories(self, is_drawn: bool = False) -> Arcs:
-        state = draw_states(self.mean, self.covariance, of_host=True) if is_drawn else self.mean
-        host = self.take(np.arange(len(self.mean)).repeat(DRAWS)) if is_drawn else self
+    def trajectories(self, draws: int = 1) -> Arcs:
+        state = draw_states(self.mean, self.covariance, draws, of_host=True)
+        host = self.take(np.arange(len(self.mean)).repeat(draws)) if draws > 1 else self
         ground_speed = np.maximum(state[:, 0, 1], 0)
         speed = np.maximum(ground_speed, host.rim_speed)
         share = np.where(speed > ground_speed, ground_speed / np.maximum(speed, 1e-9), 1.0)
@@ -148,8 +146,8 @@ def forecast_targets(
 def _following_the_road(states: Array, host: HostForecast) -> Array:
     """Return the acceleration to the left that is expected of n targets, from (n, 2) complex places and velocities.
 
-    One that drives nearly parallel to the host's path, in either direction, is on the same road. It takes the same bend,
-    and what it has of a lane change or a drift comes to an end.
+    One that drives nearly parallel to the host's path, in either direction, is on the same road. It takes the same
+    bend, and what it has of a lane change or a drift comes to an end.
     """
     place, velocity = (states / host.direction[:, None]).T
     curvature = host.steadiness * host.mean[:, 1, 2] / np.maximum(host.mean[:, 0, 1], ROAD_SPEED) ** 2

@@ -7,15 +7,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
 from numdiff_ros.collision.approach import NO_COLLISION
 from numdiff_ros.collision.contact import Contacts, Zone
-from numdiff_ros.collision.draws import DRAWS
-from numdiff_ros.collision.encounters import Encounters
-from numdiff_ros.collision.forecast import as_if_over_ground
+from numdiff_ros.collision.draws import FEW_DRAWS
+from numdiff_ros.collision.encounters import COARSE_STEP, Encounters
+from numdiff_ros.collision.forecast import TargetForecast, as_if_over_ground
 from numdiff_ros.collision.levels import Level, Threat
 from numdiff_ros.collision.trajectories import Arcs, knot_times
 from numdiff_ros.estimators.base import Array
@@ -29,14 +30,15 @@ GAP_MARGIN, GAP_MARGIN_TIME = (
     0.3,
     0.2,
 )  # m that are to be left at the stop; less for a slow host, as so many s of its speed
-LOOK_BEYOND = 2.5  # s past the host's stopping time, so that the warning is in reach
+LOOK_BEYOND = 1.5  # s past the host's stopping time, so that the warning is in reach
 LONGEST_HORIZON = 40  # s
 SLOWEST_CLOSING = 0.05  # m/s. Slower, a body does not move into the other
 SLIGHT_DECELERATION = 0.2  # m/s², which counts as none
-REACH_SIGMAS = 1.0  # a target whose likeliest path passes further off is no likely hit
+REACH_SIGMAS = 0.6  # a target whose likeliest path passes further off is no likely hit
 TYPICAL_QUANTILES = np.linspace(0.1, 0.9, 5)  # of the time of contact, among the draws that hit
 DECELERATIONS = (0.01, 100.0)  # m/s²: the range of the search
-TRIES = 16  # in each of its two rounds
+SEARCH_STEP = 0.15  # of its knots
+TRIES = 12  # in each of its two rounds
 
 
 class Brakes(NamedTuple):
@@ -61,7 +63,7 @@ def assess_threats(encounters: Encounters, is_established: Array, delay: float, 
         if speeds[0] < SLOWEST_CLOSING:
             return {}
     stopping_time = brakes.stopping_time(speeds[is_established].max(initial=0))
-    times = knot_times(min(math.ceil(2 * stopping_time) / 2 + LOOK_BEYOND, LONGEST_HORIZON))
+    times = knot_times(min(math.ceil(2 * stopping_time) / 2 + LOOK_BEYOND, LONGEST_HORIZON), COARSE_STEP)
     targets, host = replace(targets, since=targets.since + delay), replace(host, since=host.since + delay)
     # What the host's present deceleration avoids is still reported, so that a planner knows to hold its brake.
     steady_mean = host.mean.copy()
@@ -69,39 +71,45 @@ def assess_threats(encounters: Encounters, is_established: Array, delay: float, 
     is_braking = host.mean[:, 0, 2] < -SLIGHT_DECELERATION
     threats: dict[int, Threat] = {}
     for mean, is_judged in ((host.mean, is_established), (steady_mean, is_established & is_braking)):
+        if not is_judged.any():
+            continue
         now = Encounters(targets, replace(host, mean=mean), encounters.zone, times[-1])
-        for row in now.within_reach(times, REACH_SIGMAS).tolist() if is_judged.any() else ():
-            if is_judged[row] and row not in threats and (threat := _assess(now, row, times, brakes)) is not None:
-                threat = threat if mean is host.mean else threat._replace(level=Level.CLEAR, time_to_brake=NO_COLLISION)
-                threats[row] = threat._replace(stopping_time=float(brakes.stopping_time(speeds[row])))
+        near = [row for row in now.within_reach(times, REACH_SIGMAS).tolist() if is_judged[row] and row not in threats]
+        for rows, found in now.drawn_contacts(times, np.array(near, int), FEW_DRAWS):
+            by_row = Contacts(*(column.reshape(len(rows), FEW_DRAWS) for column in found))
+            for index in np.flatnonzero(np.isfinite(by_row.time).mean(axis=1) >= WARNING_PROBABILITY).tolist():
+                row = int(rows[index])
+                if threat := _assess(now, row, Contacts(*(column[index] for column in by_row)), brakes):
+                    if mean is steady_mean:
+                        threat = threat._replace(level=Level.CLEAR, time_to_brake=NO_COLLISION)
+                    threats[row] = threat._replace(stopping_time=float(brakes.stopping_time(speeds[row])))
     return threats
 
 
-def _assess(encounters: Encounters, row: int, times: Array, brakes: Brakes) -> Threat | None:
-    assert encounters.host is not None
-    host, target = (body.take(np.array([row])).trajectories(True) for body in (encounters.host, encounters.targets))
-    assert isinstance(host, Arcs) and isinstance(target, Arcs)
-    contacts = encounters.zone.contacts(host.poses(times), target.poses(times), times, np.full(DRAWS, row))
+def _assess(encounters: Encounters, row: int, contacts: Contacts, brakes: Brakes) -> Threat | None:
+    """Judge one target by the `contacts` of its draws. Return None if braking cannot help."""
+    assert encounters.host is not None and isinstance(encounters.targets, TargetForecast)
     host_speed = contacts.closing + contacts.target_speed  # at which the host itself moves into the target
-    is_from_behind = host_speed < -0.5 * host.speed
+    is_from_behind = host_speed < -0.5 * encounters.host.mean[row, 0, 1] - SLOWEST_CLOSING
     hits = np.flatnonzero(np.isfinite(contacts.time) & (contacts.closing > SLOWEST_CLOSING) & ~is_from_behind)
-    if len(hits) < WARNING_PROBABILITY * DRAWS:
+    if len(hits) < WARNING_PROBABILITY * FEW_DRAWS:
         return None
     typical = hits[np.argsort(contacts.time[hits])[(TYPICAL_QUANTILES * len(hits)).astype(int)]]
-    search = _BrakingSearch(encounters.zone, row, host.take(typical), target.take(typical), brakes)
-    delays, decelerations = search.run(contacts.time[typical])
+    host = encounters.host.take(slice(row, row + 1)).trajectories(FEW_DRAWS).take(typical)
+    target = encounters.targets.take(slice(row, row + 1)).trajectories(FEW_DRAWS).take(typical)
+    delays, decelerations = _BrakingSearch(encounters.zone, row, host, target, brakes).run(contacts.time[typical])
     # Where it is too late, braking still softens a hit that the host drives into, but not one from the side.
-    is_helped = (delays >= 0) | (host_speed[typical] > 0.25 * np.maximum(contacts.closing[typical], SLOWEST_CLOSING))
+    is_helped = (delays >= 0) | (host_speed[typical] > 0.25 * contacts.closing[typical])
     if 2 * is_helped.sum() < len(typical):
         return None
-    time_to_brake = max(float(np.median(delays[is_helped])), 0.0)
+    time_to_brake = max(median(delays[is_helped].tolist()), 0.0)
     spare = time_to_brake - brakes.interval - TIME_MARGIN
     is_oncoming = (target.course * target.speed * host.course.conj()).real.mean() < -ONCOMING_SPEED
-    if spare <= 0 and len(hits) >= (ONCOMING_PROBABILITY if is_oncoming else BRAKE_PROBABILITY) * DRAWS:
+    if spare <= 0 and len(hits) >= (ONCOMING_PROBABILITY if is_oncoming else BRAKE_PROBABILITY) * FEW_DRAWS:
         level = Level.BRAKE
     else:
         level = Level.WARNING if spare <= WARNING_TIME else Level.CLEAR
-    return Threat(level, "", float(np.median(decelerations[is_helped])), time_to_brake)
+    return Threat(level, "", median(decelerations[is_helped].tolist()), time_to_brake)
 
 
 class _BrakingSearch:
@@ -122,7 +130,7 @@ class _BrakingSearch:
         """Return the longest safe delay of full braking, negative if none is, and the least safe deceleration."""
         brakes, count = self._brakes, self._count
         horizon = math.ceil(2 * contact_times.max() + brakes.stopping_time(self._host.speed.max()))
-        times = knot_times(min(horizon, LONGEST_HORIZON))
+        times = knot_times(min(horizon, LONGEST_HORIZON), SEARCH_STEP)
         gentlest, hardest = DECELERATIONS
         # Both searches run on a scale from 0, the safest, to 1, and narrow down on the last try before the first hit.
         safe, step = np.zeros(2 * count), 1 / (TRIES - 1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
@@ -19,12 +19,23 @@ class Poses(NamedTuple):
     """Where k bodies are at each of t times. Every field is (k, t)."""
 
     place: Array
-    heading: Array  # rad: how far the outline is turned
+    turn: Array  # the unit complex number by which the outline is turned
     height: Array
+
+    def take(self, rows: Array) -> Poses:
+        """Return the bodies at `rows`, which may repeat."""
+        return Poses(*(column.take(rows, axis=0) for column in self))
+
+
+def unit_circle(angles: Array) -> Array:
+    """Return exp(i · angles), to seven digits, which NumPy does ten times as fast as to sixteen."""
+    angles, points = angles.astype(np.float32), np.empty(angles.shape, complex)
+    points.real, points.imag = np.cos(angles), np.sin(angles)
+    return points
 
 
 @lru_cache(64)
-def knot_times(horizon: float, step: float = 0.1) -> Array:
+def knot_times(horizon: float, step: float) -> Array:
     """Return the times up to `horizon` between which a trajectory counts as straight.
 
     They are `step` apart in the first second, and then that share of the time, as the forecast gets vaguer.
@@ -43,7 +54,7 @@ class Rows:
 
     def take(self: T, rows: Array | slice) -> T:
         """Return the bodies at `rows`, which may repeat."""
-        return replace(self, **{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+        return type(self)(*[column[rows] for column in vars(self).values()])
 
 
 @dataclass(frozen=True)
@@ -57,7 +68,7 @@ class Parabolas(Rows):
         """Return the poses at (t,) times in seconds."""
         t = self.since[:, None] + times
         x, y, z = (axis[:, :1] + t * (axis[:, 1:2] + t / 2 * axis[:, 2:]) for axis in self.state.swapaxes(0, 1))
-        return Poses(x + 1j * y, np.zeros(t.shape), z)
+        return Poses(x + 1j * y, np.ones(t.shape, complex), z)
 
 
 @dataclass(frozen=True)
@@ -83,7 +94,7 @@ class Arcs(Rows):
         """Return (k, t) in metres, for (t,) or (k, t) times in seconds."""
         t, speed, acceleration = self.since[:, None] + times, self.speed[:, None], self.acceleration[:, None]
         moving = np.minimum(t, speed / np.maximum(-acceleration, 1e-9))
-        gained = SPEEDING_TIME * (t + SPEEDING_TIME * np.expm1(-t / SPEEDING_TIME))
+        gained = SPEEDING_TIME * (t - SPEEDING_TIME + SPEEDING_TIME * np.exp(t / -SPEEDING_TIME))
         return np.where(
             acceleration < 0, moving * (speed + acceleration * moving / 2), speed * t + acceleration * gained
         )
@@ -96,12 +107,18 @@ class Arcs(Rows):
 
     def poses(self, times: Array, progress: Array | None = None) -> Poses:
         """Return the poses at (t,) rising times, with another `progress` than its own if that is given."""
+        if progress is None and not (self.speed.any() or self.acceleration.any() or self.lift[:, 1:].any()):
+            still = self.place, unit_circle(self.heading), self.lift[:, 0]
+            return Poses(*(np.broadcast_to(column[:, None], (len(column), len(times))) for column in still))
         progress = self.progress(times) if progress is None else progress
         length = np.maximum(self.fade * self.speed, SHORTEST_FADE)[:, None]
-        turning = -length * np.expm1(-progress / length)  # m, counted by how much of the curvature is left
-        steps, turned = np.diff(progress, prepend=0), self.curvature[:, None] * turning
-        chords = steps * np.exp(1j * (turned - np.diff(turned, prepend=0) / 2))
+        turning = length - length * np.exp(progress / -length)  # m, counted by how much of the curvature is left
+        # Each step is a chord, in the direction that the path has halfway along it.
+        steps, halfway = progress.copy(), turning / 2
+        steps[:, 1:] -= progress[:, :-1]
+        halfway[:, 1:] += turning[:, :-1] / 2
+        chords = steps * unit_circle(self.curvature[:, None] * halfway)
         place = self.place[:, None] + self.course[:, None] * chords.cumsum(axis=1)
         t = self.since[:, None] + times
         height = self.lift[:, :1] + t * (self.lift[:, 1:2] + t / 2 * self.lift[:, 2:])
-        return Poses(place, self.heading[:, None] + self.spin[:, None] * turning, height)
+        return Poses(place, unit_circle(self.heading[:, None] + self.spin[:, None] * turning), height)
