@@ -6,6 +6,7 @@ nothing can pass through between the knots, however fast it is.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,10 @@ class Zone(NamedTuple):
     def reach(self) -> float:
         """How far the host goes from its origin, in m."""
         return max((abs(part.corners).max() for part in self.footprint), default=self.radius)
+
+    def widened(self, margin: float) -> Zone:
+        """Return the zone in which a gap of `margin` m counts as a hit."""
+        return Zone(self.footprint, self.radius + margin, replace(self.pieces, rounding=self.pieces.rounding + margin))
 
     def contacts(self, host: Poses, targets: Poses, times: Array, owners: Array) -> Contacts:
         """Test k pairs of trajectories at the knots `times`. `owners` has the row in `pieces.owner` of each."""

@@ -63,6 +63,8 @@ class Forecast(Rows):
 class TargetForecast(Forecast):
     """Targets over the ground. They follow arcs, and their outlines turn with them."""
 
+    fade: Array  # (n,) s in which each one's curvature fades
+
     def trajectories(self, draws: int = 1) -> Arcs:
         state = draw_states(self.mean, self.covariance, draws)
         direction, since = self.direction.repeat(draws), self.since.repeat(draws)
@@ -72,7 +74,7 @@ class TargetForecast(Forecast):
         acceleration = acceleration / course
         curvature = np.clip(acceleration.imag / np.maximum(speed, 1e-3) ** 2, -TIGHTEST_TURN, TIGHTEST_TURN)
         motion = place * direction, course * direction, speed, acceleration.real, curvature
-        return Arcs(*motion, np.zeros(len(state)), curvature, np.full(len(state), TARGET_FADE), state[:, 2], since)
+        return Arcs(*motion, np.zeros(len(state)), curvature, self.fade.repeat(draws), state[:, 2], since)
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,11 @@ class HostForecast(Forecast):
     steadiness: Array  # (n,) as in `Host`
     rim_speed: Array  # (n,) m/s at which that moves the furthest corner of its outline
     is_steered: Array  # (n,): whether its outline turns with its path, as a car's does
+
+    @property
+    def fade(self) -> Array:
+        """(n,) s in which its curvature fades."""
+        return np.interp(self.steadiness**2, (0, 1), HOST_FADES)
 
     def trajectories(self, draws: int = 1) -> Arcs:
         state = draw_states(self.mean, self.covariance, draws, of_host=True)
@@ -99,13 +106,12 @@ class HostForecast(Forecast):
         spin = host.yaw_rate * per_metre + np.where(host.is_steered, steering, 0)
         place = (state[:, 0, 0] + 1j * state[:, 1, 0]) * host.direction
         motion = place, share * host.direction, speed, share * state[:, 0, 2], curvature
-        fade = np.interp(host.steadiness**2, (0, 1), HOST_FADES)
-        fade = np.minimum(fade, LONGEST_TURN / np.maximum(share * abs(host.yaw_rate), 1e-3))
+        fade = np.minimum(host.fade, LONGEST_TURN / np.maximum(share * abs(host.yaw_rate), 1e-3))
         return Arcs(*motion, host.heading, spin, fade, state[:, 2], host.since)
 
 
 def forecast_targets(
-    measured: Forecast, classes: Array, headings: Array, host: HostForecast | None, may_stand: bool = True
+    measured: Forecast, classes: Array, headings: Array, host: HostForecast, may_stand: bool = True
 ) -> TargetForecast:
     """Forecast n targets from their estimates. `headings` are unit complex numbers of either sign, or 0 if unknown."""
     velocity = measured.mean[:, 0, 1] + 1j * measured.mean[:, 1, 1]
@@ -130,24 +136,24 @@ def forecast_targets(
     stands = may_stand & (speed < STANDING_SPEED[classes]) & (significance < STANDING_SIGMAS[classes])
     mean[:, 2, 1] = _if_significant(mean[:, 2, 1], sigmas[:, 2, 1])
 
-    expected = np.zeros(mean.shape[:2])
-    if host is not None:
-        expected[:, 1] = _following_the_road(mean[:, :2, :2].swapaxes(1, 2) @ [1, 1j] * direction[:, None], host)
-    mean[..., 2] = expected + _if_significant(mean[..., 2] - expected, SIGNIFICANT_SIGMAS * sigmas[..., 2])
+    mean[..., 2] = _if_significant(mean[..., 2], SIGNIFICANT_SIGMAS * sigmas[..., 2])
+    is_on_road, turning, fade = _following_the_road(mean[:, :2, :2].swapaxes(1, 2) @ [1, 1j] * direction[:, None], host)
+    mean[is_on_road, 1, 2] = turning[is_on_road]
     mean[classes == ObjectClass.PEDESTRIAN, :, 2] = 0  # a step, a start or a stop is over before it is estimated
     scales[:, 0, 2] = ALONG_SIGMA / sigmas[:, 0, 2]
     scales[:, 1, 2] = np.clip(CURVATURE_SIGMA * speed**2, *ACROSS_SIGMAS) / sigmas[:, 1, 2]
     scales[:, 2, 2] = 0
     scales = np.minimum(scales, 1)
     mean[stands, :, 1:] = scales[stands, :, 1:] = 0
-    return TargetForecast(mean, covariance * scales[..., :, None] * scales[..., None, :], direction, measured.since)
+    covariance *= scales[..., :, None] * scales[..., None, :]
+    return TargetForecast(mean, covariance, direction, measured.since, np.where(is_on_road, fade, TARGET_FADE))
 
 
-def _following_the_road(states: Array, host: HostForecast) -> Array:
-    """Return the acceleration to the left that is expected of n targets, from (n, 2) complex places and velocities.
+def _following_the_road(states: Array, host: HostForecast) -> tuple[Array, Array, Array]:
+    """From (n, 2) complex places and velocities, return which targets do, their acceleration to the left and its fade.
 
     One that drives nearly parallel to the host's path, in either direction, is on the same road. It takes the same
-    bend, and what it has of a lane change or a drift comes to an end.
+    bend, and what it has of a lane change or a drift comes to an end. That foretells more than its noisy acceleration.
     """
     place, velocity = (states / host.direction[:, None]).T
     curvature = host.steadiness * host.mean[:, 1, 2] / np.maximum(host.mean[:, 0, 1], ROAD_SPEED) ** 2
@@ -157,7 +163,9 @@ def _following_the_road(states: Array, host: HostForecast) -> Array:
     sense = np.sign(along_road.real)
     bend = sense * abs(velocity) ** 2 * curvature / np.maximum(abs(tangent), 0.5)
     is_parallel = (abs(along_road.imag) < PARALLEL * abs(velocity)) & (abs(velocity) > ROAD_SPEED)
-    return np.where(is_parallel & host.is_steered, bend - sense * along_road.imag / TARGET_FADE, 0)
+    straightening = -sense * along_road.imag / TARGET_FADE
+    bend_share = abs(bend) / (abs(bend) + abs(straightening) + ACROSS_SIGMAS[0])
+    return is_parallel & host.is_steered, bend + straightening, TARGET_FADE + bend_share * (host.fade - TARGET_FADE)
 
 
 def forecast_host(measured: Forecast, host: Host, reach: float) -> HostForecast:

@@ -22,14 +22,16 @@ from numdiff_ros.collision.trajectories import Arcs, knot_times
 from numdiff_ros.estimators.base import Array
 
 BRAKE_PROBABILITY, WARNING_PROBABILITY = 0.5, 0.3  # of a hit. A warning looks further ahead, where all is less sure
-# Braking gains least against what comes at the host faster than so many m/s, and its driver can still steer away.
-ONCOMING_SPEED, ONCOMING_PROBABILITY = 3.0, 0.75
+# A small turn of either wheel avoids a hit that is head-on or only glancing, and a target that has been out of sight
+# may have made one. There the brake waits for more certainty.
+SURE_PROBABILITY = 0.8
+ONCOMING_SPEED = 1.5  # m/s towards the host
+UNSEEN_TIME = 0.6  # s
+GLANCING = 0.2  # of the host's speed: the gap closes no faster
 WARNING_TIME = 1.0  # s before the brake
 TIME_MARGIN = 0.1  # s: for the errors of the estimates, beyond the wait for the next scan
-GAP_MARGIN, GAP_MARGIN_TIME = (
-    0.3,
-    0.2,
-)  # m that are to be left at the stop; less for a slow host, as so many s of its speed
+GAP_MARGIN = 0.3  # m that braking is to leave clear
+GAP_MARGIN_TIME = 0.2  # s of its speed: a slow host needs less
 LOOK_BEYOND = 1.5  # s past the host's stopping time, so that the warning is in reach
 LONGEST_HORIZON = 40  # s
 SLOWEST_CLOSING = 0.05  # m/s. Slower, a body does not move into the other
@@ -105,7 +107,9 @@ def _assess(encounters: Encounters, row: int, contacts: Contacts, brakes: Brakes
     time_to_brake = max(median(delays[is_helped].tolist()), 0.0)
     spare = time_to_brake - brakes.interval - TIME_MARGIN
     is_oncoming = (target.course * target.speed * host.course.conj()).real.mean() < -ONCOMING_SPEED
-    if spare <= 0 and len(hits) >= (ONCOMING_PROBABILITY if is_oncoming else BRAKE_PROBABILITY) * FEW_DRAWS:
+    is_glancing = contacts.closing[typical].mean() < GLANCING * host.speed.mean()
+    is_doubtful = is_oncoming or is_glancing or encounters.targets.since[row] > UNSEEN_TIME
+    if spare <= 0 and len(hits) >= (SURE_PROBABILITY if is_doubtful else BRAKE_PROBABILITY) * FEW_DRAWS:
         level = Level.BRAKE
     else:
         level = Level.WARNING if spare <= WARNING_TIME else Level.CLEAR
@@ -116,7 +120,9 @@ class _BrakingSearch:
     """Tries later and gentler braking on k pairs of trajectories that hit, until they hit again."""
 
     def __init__(self, zone: Zone, row: int, host: Arcs, target: Arcs, brakes: Brakes) -> None:
-        self._zone, self._row, self._brakes = zone, row, brakes
+        self._zone = zone.widened(min(GAP_MARGIN, GAP_MARGIN_TIME * float(host.speed.mean())))
+        self._row = row
+        self._brakes = brakes
         self._count = len(host.speed)
         tries = np.tile(np.arange(self._count).repeat(TRIES), 2)  # those of the delay, and those of the deceleration
         host = host.take(tries)
@@ -154,8 +160,6 @@ class _BrakingSearch:
         braking = np.clip(times - onsets[:, None], 0, (speeds / decelerations)[:, None])
         progress = host.progress(np.minimum(times, onsets[:, None]))
         progress += braking * (speeds[:, None] - decelerations[:, None] * braking / 2)
-        margin = np.minimum(GAP_MARGIN, GAP_MARGIN_TIME * host.speed)
-        progress += margin[:, None] * np.minimum(times / np.maximum(onsets, 0.1)[:, None], 1)
         owners = np.full(len(onsets), self._row)
         contacts: Contacts = self._zone.contacts(host.poses(times, progress), self._target.poses(times), times, owners)
         # What runs head-on into a host that has stopped is beyond any brake.
