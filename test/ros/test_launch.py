@@ -82,7 +82,8 @@ def test_an_argument_beats_a_file_that_ros_itself_could_not_read(peer, tmp_path)
 @pytest.mark.parametrize("by_argument", [False, True])
 def test_the_planner_hears_every_input(peer, tmp_path, by_argument):
     (tmp_path / "my.yaml").write_text("/**:\n  ros__parameters: {input_topics: [front, rear]}\n")
-    peer.launch("emergency_brake", "input_topic:=front,rear" if by_argument else f"params_file:={tmp_path / 'my.yaml'}")
+    inputs = "input_topic:=front,rear" if by_argument else f"params_file:={tmp_path / 'my.yaml'}"
+    peer.launch("emergency_brake", inputs, "brake_time:=1.5")
     front = peer.publisher(PointStamped, "front")
     rear = peer.publisher(PointStamped, "rear")
     brake = peer.listen(Bool, "brake")
