@@ -18,6 +18,7 @@ COMMANDS = {
     "node": "run the live ROS 2 node",
     "play": "publish a bag, a CSV file or a named scenario",
     "scenario": "simulate a scenario, with its truth",
+    "aeb": "run emergency braking tests, with the brake in the loop",
     "report": "judge the estimates on a recording, in one HTML page",
     "paper": "redraw the experiments of the AIE/ASE paper",
 }

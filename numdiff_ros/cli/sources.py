@@ -12,6 +12,9 @@ import numpy as np
 
 from numdiff_ros.errors import NumdiffError
 from numdiff_ros.evaluation.scenarios import SCENARIOS, Sensor, simulate
+from numdiff_ros.evaluation.traffic.box_detector import BoxDetector, box_sensor
+from numdiff_ros.evaluation.traffic.protocol import AEB_TESTS
+from numdiff_ros.evaluation.traffic.recording import record_test
 from numdiff_ros.io.bags import METADATA, is_bag
 from numdiff_ros.io.recording import Recording, Wanted, Warn, absolute_topic
 from numdiff_ros.io.tables.carsim import is_carsim, read_carsim, side_file
@@ -22,8 +25,10 @@ from numdiff_ros.sensing.samples import NANOSECONDS, SHORTEST_INTERVAL_NS
 from numdiff_ros.settings import AXES, Settings
 
 INPUT_HELP = (
-    f"a bag, a table (CSV, TUM, KITTI, Motive, Vicon, CarSim and others), or a scenario: {', '.join(SCENARIOS)}"
+    f"a bag, a table (CSV, TUM, KITTI, Motive, Vicon, CarSim and others), or a scenario: {', '.join(SCENARIOS)}, "
+    "or one with boxes that 'numdiff scenario --help' lists"
 )
+SCENARIO_NAMES = (*SCENARIOS, *AEB_TESTS)
 NOISE_OPTIONS = ("noise", "snr", "seed")
 _CARSIM_OPTIONS = ("object", "relative_to")
 _TABLE_OPTIONS = ("columns", "frame_rate", *_CARSIM_OPTIONS)
@@ -111,7 +116,7 @@ def open_source(name: str, arguments: argparse.Namespace, wanted: Wanted, warn: 
     elif is_bag(path):
         from numdiff_ros.io.bags.reader import read_bag  # rosbags takes longer to import than a CSV file to process
 
-        _refuse(arguments, (*_TABLE_OPTIONS, *NOISE_OPTIONS), f"{path} is a bag")
+        refuse_options(arguments, (*_TABLE_OPTIONS, *NOISE_OPTIONS), f"{path} is a bag")
         return read_bag(path, wanted, warn)
     else:
         recording = _with_noise(_open_table(path, arguments, wanted, warn), arguments).recording()
@@ -119,10 +124,14 @@ def open_source(name: str, arguments: argparse.Namespace, wanted: Wanted, warn: 
 
 
 def _open_scenario(name: str, arguments: argparse.Namespace, wanted: Wanted) -> Recording:
-    if name not in SCENARIOS:
-        raise NumdiffError(f"there is no file, folder or scenario {name}; the scenarios are {', '.join(SCENARIOS)}")
-    _refuse(arguments, _TABLE_OPTIONS, f"{name} is a scenario")
-    return simulate(name, Sensor(**given_options(arguments, NOISE_OPTIONS))).recording()
+    if name not in SCENARIO_NAMES:
+        known = ", ".join(SCENARIO_NAMES)
+        raise NumdiffError(f"there is no file, folder or scenario {name}; the scenarios are {known}")
+    refuse_options(arguments, _TABLE_OPTIONS, f"{name} is a scenario")
+    noise = given_options(arguments, NOISE_OPTIONS)
+    if name in AEB_TESTS:
+        return record_test(name, None, box_sensor(**noise), BoxDetector(), wanted)
+    return simulate(name, Sensor(**noise)).recording()
 
 
 def _open_table(path: Path, arguments: argparse.Namespace, wanted: Wanted, warn: Warn) -> Table:
@@ -135,9 +144,9 @@ def _open_table(path: Path, arguments: argparse.Namespace, wanted: Wanted, warn:
     mapping = parse_mapping(arguments.columns or [])
     sheet = open_sheet(path, mapping, warn)
     if mapping or not is_carsim(sheet):
-        _refuse(arguments, _CARSIM_OPTIONS, f"{path} is not read as a CarSim export")
+        refuse_options(arguments, _CARSIM_OPTIONS, f"{path} is not read as a CarSim export")
         return read_table(sheet, mapping, wanted, arguments.frame_rate)
-    _refuse(arguments, ("frame_rate",), f"{path} is a CarSim export, which has its own times")
+    refuse_options(arguments, ("frame_rate",), f"{path} is a CarSim export, which has its own times")
     host_sheet = open_sheet(arguments.relative_to, {}, warn) if arguments.relative_to else None
     table = read_carsim(sheet, arguments.object or "", host_sheet)
     if wanted.host_topic and table.host is None:
@@ -148,7 +157,7 @@ def _open_table(path: Path, arguments: argparse.Namespace, wanted: Wanted, warn:
 def _with_noise(table: Table, arguments: argparse.Namespace) -> Table:
     """Return the table with the noise that was asked for. The positions that it had become its true ones."""
     if arguments.noise is None and arguments.snr is None:
-        _refuse(arguments, ("seed",), "no --noise or --snr is given")
+        refuse_options(arguments, ("seed",), "no --noise or --snr is given")
         return table
     axes = [AXES.index(axis) for axis in table.axes]
     positions = table.positions.copy()
@@ -159,6 +168,7 @@ def _with_noise(table: Table, arguments: argparse.Namespace) -> Table:
     return replace(table, positions=positions, truth=truth, truth_source=source)
 
 
-def _refuse(arguments: argparse.Namespace, names: tuple[str, ...], reason: str) -> None:
+def refuse_options(arguments: argparse.Namespace, names: tuple[str, ...], reason: str) -> None:
+    """Raise an error if the user gave any of the options `names`."""
     if given := list(given_options(arguments, names)):
         raise NumdiffError(f"--{given[0].replace('_', '-')} does not apply, since {reason}; leave it out")

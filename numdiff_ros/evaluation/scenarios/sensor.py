@@ -18,51 +18,58 @@ FRAMES = {"aligned": ALIGNED_FRAME, "body": HOST_FRAME}
 OUTLIER_DISTANCES = (2.0, 10.0)  # m: from a point on the wrong part of a vehicle to one on its neighbour
 
 
-def _number(default: float | None, low: float, high: float, unit: str = "", meaning: str = "") -> Any:
+def number_field(default: float | None, low: float, high: float, unit: str = "", meaning: str = "") -> Any:
     """Declare a field with limits. One with a `meaning` becomes an option of `numdiff scenario`."""
     return field(default=default, metadata={"limits": (low, high), "unit": unit, "meaning": meaning})
 
 
 def _events(meaning: str) -> Any:
     """Declare a field for how many times a minute a fault occurs."""
-    return _number(0.0, 0, 600, "N", f"times a minute that {meaning}")
+    return number_field(0.0, 0, 600, "N", f"times a minute that {meaning}")
+
+
+def check_limits(sensor: Any) -> None:
+    """Raise an error if any `number_field` of a dataclass is outside its limits."""
+    for option in fields(sensor):
+        value = getattr(sensor, option.name)
+        if value is None or "limits" not in option.metadata:
+            continue
+        low, high = option.metadata["limits"]
+        if not low <= value <= high:
+            raise NumdiffError(f"the sensor's {option.name} is {value:g}, but must be from {low} to {high}")
 
 
 @dataclass(frozen=True)
 class Sensor:
     """A sensor is described by its rate, its noise and its faults. The defaults are the paper's."""
 
-    rate: float = _number(100.0, 1, 1000, "HZ", "scans a second")
-    noise: float = _number(0.07, 0, 100)  # m: standard deviation on each axis
-    snr: float | None = _number(None, -20, 200)  # dB; where given, it sets each axis's noise from its RMS position
-    outliers: float = _number(0.0, 0, 1, "SHARE", "of the samples, from 0 to 1, that are 2 to 10 m off")
-    dropouts: float = _number(0.0, 0, 0.99, "SHARE", "of the samples that are lost")
-    jitter: float = _number(0.0, 0, 1, "S", "standard deviation of the sampling times; the stamps stay true")
-    latency: float = _number(0.0, 0, 10, "S", "from a scan's stamp to its arrival")
-    seed: int = _number(0, 0, 2**32)
+    rate: float = number_field(100.0, 1, 1000, "HZ", "scans a second")
+    noise: float = number_field(0.07, 0, 100)  # m: standard deviation on each axis
+    snr: float | None = number_field(None, -20, 200)  # dB; where given, it sets each axis's noise from its RMS position
+    outliers: float = number_field(0.0, 0, 1, "SHARE", "of the samples, from 0 to 1, that are 2 to 10 m off")
+    dropouts: float = number_field(0.0, 0, 0.99, "SHARE", "of the samples that are lost")
+    jitter: float = number_field(0.0, 0, 1, "S", "standard deviation of the sampling times; the stamps stay true")
+    latency: float = number_field(0.0, 0, 10, "S", "from a scan's stamp to its arrival")
+    seed: int = number_field(0, 0, 2**32)
     frame: str = "aligned"
-    wander: float = _number(0.0, 0, 100, "M", "standard deviation of correlated noise")
-    wander_time: float = _number(0.5, 1e-3, 1e3, "S", "correlation time of that noise")
+    wander: float = number_field(0.0, 0, 100, "M", "standard deviation of correlated noise")
+    wander_time: float = number_field(0.5, 1e-3, 1e3, "S", "correlation time of that noise")
     multipath: float = _events("an error of 3 to 12 times the noise swells and fades, within 0.2 to 0.8 s")
     flips: float = _events("the position flips between two levels 0.2 to 0.8 m apart")
     slides: float = _events("the position slides 1 to 2 m within 0.3 to 0.5 s, and stays")
-    smoothing: float = _number(0.0, 0, 10, "S", "time constant of a tracker that has already smoothed the positions")
-    grid: float = _number(0.0, 0, 100, "M", "quantisation step of the positions")
-    stereo: float = _number(0.0, 0, 5, "M", "the step of x at 10 m, which grows with the square of x")
-    hold: int = _number(1, 1, 1000, "N", "scans for which each measurement is sent")
+    smoothing: float = number_field(
+        0.0, 0, 10, "S", "time constant of a tracker that has already smoothed the positions"
+    )
+    grid: float = number_field(0.0, 0, 100, "M", "quantisation step of the positions")
+    stereo: float = number_field(0.0, 0, 5, "M", "the step of x at 10 m, which grows with the square of x")
+    hold: int = number_field(1, 1, 1000, "N", "scans for which each measurement is sent")
     freezes: float = _events("the last position is repeated for 0.5 to 2 s")
     zeros: float = _events("zeros are sent for 0.5 to 2 s")
-    stamp_jitter: float = _number(0.0, 0, 1, "S", "mean delay of stamps that are receive timestamps")
+    stamp_jitter: float = number_field(0.0, 0, 1, "S", "mean delay of stamps that are receive timestamps")
     stalls: float = _events("such stamps stall for 0.1 to 0.3 s, and then come in a burst")
 
     def __post_init__(self) -> None:
-        for option in fields(self):
-            value = getattr(self, option.name)
-            if value is None or "limits" not in option.metadata:
-                continue
-            low, high = option.metadata["limits"]
-            if not low <= value <= high:
-                raise NumdiffError(f"the sensor's {option.name} is {value:g}, but must be from {low} to {high}")
+        check_limits(self)
         if self.frame not in FRAMES:
             raise NumdiffError(f"the sensor's frame is {self.frame!r}, but must be one of {', '.join(FRAMES)}")
 
@@ -70,18 +77,18 @@ class Sensor:
         """Return the increasing times of the scans, from 0 to `duration`, in seconds."""
         period = 1 / self.rate
         regular = np.arange(int(duration * self.rate + 1e-9) + 1) * period
-        shifts = self._random("jitter").normal(0, self.jitter, len(regular))
+        shifts = self.generator("jitter").normal(0, self.jitter, len(regular))
         return np.clip(regular + np.clip(shifts, -0.45 * period, 0.45 * period), 0, duration)
 
     def stamps(self, times: Array) -> Array:
         """Return the stamps, in seconds, of the scans that were measured at `times`."""
         if not (self.stamp_jitter or self.stalls):
             return times
-        return artefacts.receive_times(times, self.stamp_jitter, self.stalls, self._random("stamps"))
+        return artefacts.receive_times(times, self.stamp_jitter, self.stalls, self.generator("stamps"))
 
     def detects(self, shape: tuple[int, ...]) -> Array:
         """Return a mask of that shape, which is false for each sample that is lost."""
-        return self._random("dropouts").random(shape) >= self.dropouts
+        return self.generator("dropouts").random(shape) >= self.dropouts
 
     def noise_sigma(self, positions: Array) -> Array:
         """Return the noise's standard deviation in m, (axes,), for (n, axes) true positions."""
@@ -91,8 +98,8 @@ class Sensor:
 
     def measure(self, positions: Array) -> Array:
         """Return the (n, axes) true positions with white noise and outliers added."""
-        noise = self._random("noise").normal(size=positions.shape) * self.noise_sigma(positions)
-        random = self._random("outliers")
+        noise = self.generator("noise").normal(size=positions.shape) * self.noise_sigma(positions)
+        random = self.generator("outliers")
         direction = random.normal(size=positions.shape)
         direction /= np.linalg.norm(direction, axis=1, keepdims=True)
         distance = random.uniform(*OUTLIER_DISTANCES, len(positions))
@@ -106,7 +113,7 @@ class Sensor:
         """
 
         def random(purpose: str) -> np.random.Generator:
-            return self._random(f"{purpose} {target}")
+            return self.generator(f"{purpose} {target}")
 
         axes = measured.shape[1]
         sent = measured.copy()
@@ -133,6 +140,6 @@ class Sensor:
             sent[artefacts.outages(times, self.zeros, random("zeros"))] = 0
         return sent
 
-    def _random(self, purpose: str) -> np.random.Generator:
+    def generator(self, purpose: str) -> np.random.Generator:
         """Return a separate generator for each fault, so that switching one on leaves the others as they were."""
         return np.random.default_rng([self.seed, *purpose.encode()])

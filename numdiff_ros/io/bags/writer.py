@@ -14,9 +14,11 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from numdiff_ros.errors import NumdiffError
 from numdiff_ros.io.bags import MCAP, SQLITE
 from numdiff_ros.io.bags.types import blank_message, known_types
+from numdiff_ros.io.messages.inputs import DETECTED_OBJECTS, STATIC_TF_TOPIC, TF_TOPIC, TF_TYPE
 from numdiff_ros.io.messages.outputs import OutputBuilder, output_types
 from numdiff_ros.io.messages.replay import ODOMETRY, TRUTH_TYPE, ReplayBuilder, plain_type
 from numdiff_ros.io.recording import HOST_TOPIC, TRUTH_SUFFIX, HostOdometry, RecordedScan, Recording
+from numdiff_ros.sensing.samples import Transforms
 from numdiff_ros.tracking.step import Step, UniqueStamps
 
 STORAGES = {"mcap": (StoragePlugin.MCAP, MCAP), "sqlite3": (StoragePlugin.SQLITE3, SQLITE)}
@@ -71,16 +73,22 @@ def write_estimates(bag: BagWriter, steps: Iterable[Step], recording: Recording,
 
 
 def write_recording(bag: BagWriter, recording: Recording) -> int:
-    """Write positions, truth and the host's odometry. Returns the number of samples."""
+    """Write positions or boxes, truth, and the host's odometry and TF. Returns the number of samples."""
     builder, type_name = ReplayBuilder(blank_message), plain_type(recording)
     count = 0
     for item in recording.items():
         if isinstance(item, HostOdometry):
             bag.write(HOST_TOPIC, ODOMETRY, item.received_ns, builder.odometry(item))
+        if isinstance(item, Transforms):
+            topic = STATIC_TF_TOPIC if item.is_static else TF_TOPIC
+            bag.write(topic, TF_TYPE, item.received_ns, builder.transforms(item))
         if not isinstance(item, RecordedScan):
             continue
         # The truth goes first, so that a reader has it in hand when the scan comes.
         bag.write(recording.topic + TRUTH_SUFFIX, TRUTH_TYPE, item.received_ns, builder.truth(item))
-        bag.write(recording.topic, type_name, item.received_ns, builder.positions(type_name, item))
+        if recording.type_name == DETECTED_OBJECTS:
+            bag.write(recording.topic, DETECTED_OBJECTS, item.received_ns, item.message)
+        else:
+            bag.write(recording.topic, type_name, item.received_ns, builder.positions(type_name, item))
         count += len(item.ids)
     return count

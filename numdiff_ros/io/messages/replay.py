@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
 import re
 from typing import Any
 
 import numpy as np
 
+from numdiff_ros.estimators.base import Array
 from numdiff_ros.io.messages.fields import NewMessage, set_header, set_xyz
+from numdiff_ros.io.messages.inputs import DETECTED_OBJECTS, POSE_ARRAY, TF_TYPE
 from numdiff_ros.io.messages.inputs import MARKERS as MARKERS
-from numdiff_ros.io.messages.inputs import POSE_ARRAY, TF_TYPE
 from numdiff_ros.io.recording import HostOdometry, RecordedScan, Recording
-from numdiff_ros.sensing.samples import Transforms
+from numdiff_ros.sensing.samples import ObjectClass, Transforms
 from numdiff_ros.tracking.estimates import Status
 
 POINT = "geometry_msgs/msg/PointStamped"
@@ -19,6 +21,8 @@ TRACKED_POINTS = "numdiff_ros/msg/TrackedPointArray"
 ODOMETRY = "nav_msgs/msg/Odometry"
 TRUTH_TYPE = "numdiff_ros/msg/TrackStateArray"
 MARKER_SIZE = 1.0  # m
+_AUTOWARE_LABELS = {ObjectClass.UNKNOWN: 0, ObjectClass.VEHICLE: 1, ObjectClass.CYCLIST: 6, ObjectClass.PEDESTRIAN: 7}
+_SIGN_UNKNOWN = 1  # DetectedObjectKinematics.orientation_availability: the box may be turned by 180°
 _NUMBERED = re.compile(r"(?:(.+)/)?(0|[1-9]\d{0,8})")
 
 
@@ -46,6 +50,15 @@ class ReplayBuilder:
             message.poses = [self._pose(position) for position in scan.positions.tolist()]
         else:
             message.points = [self._tracked_point(scan, index) for index in range(len(scan.ids))]
+        return message
+
+    def detected_objects(self, scan: RecordedScan) -> Any:
+        """A scan of upright boxes, each centred on its position, as Autoware's DetectedObjects."""
+        assert scan.boxes is not None and scan.descriptions is not None
+        message = self._new(DETECTED_OBJECTS)
+        set_header(message.header, scan.stamp_ns or 0, scan.frame_id)
+        for position, box, description in zip(scan.positions.tolist(), scan.boxes, scan.descriptions, strict=True):
+            message.objects.append(self._detected_object(position, box, description.object_class))
         return message
 
     def odometry(self, host: HostOdometry) -> Any:
@@ -90,6 +103,22 @@ class ReplayBuilder:
         set_xyz(pose.position, position)
         pose.orientation.w = 1.0
         return pose
+
+    def _detected_object(self, position: list[float], box: Array, object_class: ObjectClass) -> Any:
+        classification = self._new("autoware_perception_msgs/msg/ObjectClassification")
+        classification.label = _AUTOWARE_LABELS[object_class]
+        classification.probability = 1.0
+        target = self._new("autoware_perception_msgs/msg/DetectedObject")
+        target.existence_probability = 1.0
+        target.classification = [classification]
+        pose = self._pose(position)
+        yaw = math.atan2(box[1, 1], box[1, 0])
+        pose.orientation.z = math.sin(yaw / 2)
+        pose.orientation.w = math.cos(yaw / 2)
+        target.kinematics.pose_with_covariance.pose = pose
+        target.kinematics.orientation_availability = _SIGN_UNKNOWN
+        set_xyz(target.shape.dimensions, (2 * np.linalg.norm(box[1:], axis=1)).tolist())
+        return target
 
     def _tracked_point(self, scan: RecordedScan, index: int) -> Any:
         point = self._new("numdiff_ros/msg/TrackedPoint")
