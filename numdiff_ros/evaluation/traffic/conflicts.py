@@ -8,7 +8,7 @@ import numpy as np
 
 from numdiff_ros.estimators.base import Array
 from numdiff_ros.evaluation.traffic.contact import gap_between
-from numdiff_ros.evaluation.traffic.scene import Scene
+from numdiff_ros.evaluation.traffic.scene import Poses, Scene
 
 LEAST_CLEARANCE = 0.5  # m between the host and anything else, at all times
 REACTION_TIME = 0.5  # s for which the host could always have kept its speed,
@@ -40,7 +40,9 @@ def endangers_host(scene: Scene) -> Array:
     rows = np.minimum(starts + ahead, len(path) - 1)
     # Where that stop lags behind the host's true motion, the driver had a better way out and took it.
     is_further = (reached > path[rows]) & (starts + ahead < len(path))
-    gaps = scene.gaps(scene.host.resampled(path, reached[is_further]), rows[is_further], within=0.0)
+    position, yaw = scene.host.resampled(path, reached[is_further])
+    position += np.maximum(reached[is_further] - path[-1], 0) * np.exp(1j * yaw)  # straight on beyond the path's end
+    gaps = scene.gaps(Poses(position, yaw), rows[is_further], within=0.0)
     return is_too_close | (gaps == 0).any(axis=0)
 
 

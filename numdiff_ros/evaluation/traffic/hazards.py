@@ -45,7 +45,7 @@ def with_hazards(scene: Scene, random: Generator) -> tuple[Scene, dict[int, floa
             continue  # it would be met too soon after it appears
         if len(touching):
             end = hit_times[len(actors)] = float(touching[0])
-        actors.append(hazard._replace(present=(start <= TIMES) & (end > TIMES)))
+        actors.append(hazard._replace(present=(start <= TIMES) & (end - 2 * FINE_STEP > TIMES)))
     return replace(scene, actors=actors), hit_times
 
 

@@ -97,7 +97,7 @@ class Observer:
         classes = np.array([actor.body.object_class for actor in scene.actors])[columns]
 
         real = (rows, columns, centres, yaws, sizes, classes)
-        rows, columns, centres, yaws, sizes, classes = map(np.concatenate, zip(real, self._clutter(), strict=True))
+        rows, columns, centres, yaws, sizes, classes = map(np.concatenate, zip(self._clutter(), real, strict=True))
         positions = np.column_stack([centres.real, centres.imag, sizes[:, 2] / 2])
         boxes = _to_boxes(yaws, sizes)
         descriptions = {kind.value: Description(kind) for kind in ObjectClass}
