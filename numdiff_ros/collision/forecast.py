@@ -83,7 +83,8 @@ class HostForecast(Forecast):
 
     heading: Array  # (n,) rad
     yaw_rate: Array  # (n,) rad/s
-    steadiness: Array  # (n,) as in `Host`
+    steadiness: Array  # (n,) as in `Host`, like the next
+    steering: Array
     rim_speed: Array  # (n,) m/s at which that moves the furthest corner of its outline
     is_steered: Array  # (n,): whether its outline turns with its path, as a car's does
 
@@ -185,7 +186,8 @@ def forecast_host(measured: Forecast, host: Host, reach: float) -> HostForecast:
     covariance[0, 0, 1, 1] = min(sigmas[0, 1], speed / 3) ** 2
     covariance[0, 0, 2, 2] = min(HOST_ALONG_SIGMA, speed) ** 2
     covariance[0, 1, 2, 2] = min(HOST_ACROSS_SIGMA, CURVATURE_SIGMA * speed**2) ** 2
-    turning = host.pose.yaw, host.yaw_rate, host.steadiness, abs(host.yaw_rate) * reach, host.axis is not None
+    rim_speed = abs(host.yaw_rate) * reach
+    turning = host.pose.yaw, host.yaw_rate, host.steadiness, host.steering, rim_speed, host.axis is not None
     one = HostForecast(mean, covariance, direction, np.zeros(1), *(np.array([value]) for value in turning))
     return replace(one.take(np.zeros(len(measured.since), int)), since=measured.since)
 
@@ -200,7 +202,7 @@ def as_if_over_ground(relative: Forecast) -> tuple[TargetForecast, HostForecast]
     mean[:, 0, 1] += ASSUMED_SPEED
     host_mean, zeros = np.zeros((count, 3, 3)), np.zeros(count)
     host_mean[:, 0, 1] = ASSUMED_SPEED
-    straight = zeros, zeros, zeros, zeros, np.ones(count, bool)
+    straight = zeros, zeros, zeros, zeros, zeros, np.ones(count, bool)
     host = HostForecast(host_mean, np.zeros((count, 3, 3, 3)), relative.direction, relative.since, *straight)
     targets = forecast_targets(replace(relative, mean=mean), zeros.astype(int), zeros, host, may_stand=False)
     host.mean[:, 0, 2] = -np.maximum(targets.mean[:, 0, 2], 0)

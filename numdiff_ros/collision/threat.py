@@ -18,6 +18,7 @@ from numdiff_ros.collision.draws import FEW_DRAWS
 from numdiff_ros.collision.encounters import COARSE_STEP, Encounters
 from numdiff_ros.collision.forecast import TargetForecast, as_if_over_ground
 from numdiff_ros.collision.levels import Level, Threat
+from numdiff_ros.collision.steering import may_steer_clear
 from numdiff_ros.collision.trajectories import Arcs, knot_times
 from numdiff_ros.estimators.base import Array
 
@@ -110,7 +111,8 @@ def _assess(encounters: Encounters, row: int, contacts: Contacts, brakes: Brakes
     is_glancing = contacts.closing[typical].mean() < GLANCING * host.speed.mean()
     is_doubtful = is_oncoming or is_glancing or encounters.targets.since[row] > UNSEEN_TIME
     if spare <= 0 and len(hits) >= (SURE_PROBABILITY if is_doubtful else BRAKE_PROBABILITY) * FEW_DRAWS:
-        level = Level.BRAKE
+        is_left_to_steering = may_steer_clear(encounters, row, host, target, is_oncoming)
+        level = Level.WARNING if is_left_to_steering else Level.BRAKE
     else:
         level = Level.WARNING if spare <= WARNING_TIME else Level.CLEAR
     return Threat(level, "", median(decelerations[is_helped].tolist()), time_to_brake)
