@@ -47,6 +47,15 @@ def read_ros_parameters(name: str | Path) -> dict[str, Any]:
     return ros_parameters
 
 
+def read_node_values(name: str | Path, node: str) -> dict[str, Any]:
+    """Return all that a file gives the node of that full name, unchecked and as text. It may be any node."""
+    values: dict[str, Any] = {}
+    for section, section_values in _read_sections(find_parameter_file(name), as_ros_does=True).items():
+        if _matches(section, node):
+            values |= section_values
+    return values
+
+
 def as_ros_arguments(parameters: Mapping[str, Any]) -> list[str]:
     """Return the `-p name:=value` arguments that give a node these parameters.
 

@@ -17,14 +17,7 @@ from launch.launch_description import LaunchDescription
 from launch.logging import get_logger
 from launch_ros.actions import Node
 
-from numdiff_ros.io.parameters import (
-    NODE_NAME,
-    _matches,
-    _read_sections,
-    as_ros_arguments,
-    find_parameter_file,
-    read_parameter_file,
-)
+from numdiff_ros.io.parameters import NODE_NAME, as_ros_arguments, read_node_values, read_parameter_file
 from numdiff_ros.settings import Settings, find_setting
 
 PACKAGE = "numdiff_ros"
@@ -182,18 +175,9 @@ def _brake_rule_settings(given: Mapping[str, Any], node: str) -> dict[str, Any]:
     """Return those of the planner's rule settings that are set: in the file, by a parent, or as arguments."""
     values: dict[str, Any] = {}
     for entry in (given["params_file"] or "road", *(given.get("global_params") or ())):
-        values |= dict([entry]) if isinstance(entry, tuple) else _values_in_file(entry, node)
+        values |= dict([entry]) if isinstance(entry, tuple) else read_node_values(entry, node)
     values |= {name: given[name] for name in BRAKE_RULE_SETTINGS if given[name]}
     return {name: values[name] for name in BRAKE_RULE_SETTINGS if name in values}
-
-
-def _values_in_file(name: str, node: str) -> dict[str, Any]:
-    """Return all that a parameter file gives a node, unchecked."""
-    values: dict[str, Any] = {}
-    for section, section_values in _read_sections(find_parameter_file(name), as_ros_does=True).items():
-        if _matches(section, node):
-            values |= section_values
-    return values
 
 
 def _full_name(namespace: str, name: str) -> str:
