@@ -1,4 +1,4 @@
-"""Check the collision probability by Monte Carlo, the example planner over 100 seeds, and what predicting gains."""
+"""Check the collision probability by Monte Carlo, and measure what predicting gains."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 
 import numpy as np
-from support.brake_trials import brake_times, true_brake_time
 from support.collision_trials import calibration
 
 from numdiff_ros.evaluation.measures import rmse
@@ -18,37 +17,27 @@ from numdiff_ros.faults import Faults
 from numdiff_ros.settings import Settings
 from numdiff_ros.tracking.stream import run_stream
 
-SEEDS = 100
 LATENCY = 0.06  # s before the node has a sample
 LEAD_TIME = 0.04  # s after that until the planner acts
 
 
 def collision_probabilities() -> None:
-    """Print how far the collision probability is from the share of Monte Carlo runs that collide."""
-    print(f"{'probability less share of 4000 runs, 40 encounters':52}{'mean':>8}{'RMS':>8}{'largest':>9}")
+    """Print how far the collision probability is from the share of Monte Carlo runs that collide.
+
+    An encounter is in doubt if that share is between 0.1 and 0.9.
+    """
+    print(
+        f"{'probability less share of 4000 runs, 40 encounters':52}{'mean':>8}{'RMS':>8}{'largest':>9}{'in doubt':>10}"
+    )
     for outlined, over_ground in product((False, True), repeat=2):
         probability, share, *_ = calibration(40, 4000, outlined, over_ground)
         errors = probability - share
         label = "outlines" if outlined else "radius"
         if over_ground:
-            label += ", with stops"
-        print(
-            f"{label:52}{errors.mean():+8.3f}{np.sqrt(np.mean(errors**2)):8.3f}{np.abs(errors).max():9.3f}", flush=True
-        )
-
-
-def braking() -> None:
-    """Print the planner's delays behind the true brake time, and its false brakes in two calm scenarios."""
-    print(f"\n{'sensor':16}{'median |delay| s':>18}{'range of delays s':>20}{'following':>11}{'oncoming':>10}")
-    for rate, noise in ((100, 0.07), (25, 0.07), (10, 0.07), (10, 0.3)):
-        sensor = {"rate": rate, "noise": noise}
-        delays = brake_times("emergency_brake", SEEDS, **sensor) - true_brake_time("emergency_brake", **sensor)
-        following, oncoming = (
-            np.isfinite(brake_times(name, SEEDS, **sensor)).sum() for name in ("following", "oncoming_pass")
-        )
-        label = f"{rate} Hz, {noise} m"
-        span = f"{delays.min():+.2f} to {delays.max():+.2f}"
-        print(f"{label:16}{np.median(np.abs(delays)):18.2f}{span:>20}{following:11}{oncoming:10}", flush=True)
+            label += ", over the ground with stops"
+        in_doubt = np.count_nonzero((share > 0.1) & (share < 0.9))
+        figures = f"{errors.mean():+8.3f}{np.sqrt(np.mean(errors**2)):8.3f}{np.abs(errors).max():9.3f}{in_doubt:10}"
+        print(f"{label:52}{figures}", flush=True)
 
 
 def errors_when_used(name: str, seed: int, settings: Settings) -> list[float]:
@@ -72,5 +61,4 @@ def prediction() -> None:
 
 if __name__ == "__main__":
     collision_probabilities()
-    braking()
     prediction()

@@ -2,7 +2,11 @@ import numpy as np
 import pytest
 from support.streams import closing, run
 
-from numdiff_ros.collision.approach import NO_COLLISION, assess_collisions
+from numdiff_ros.collision.approach import NO_COLLISION, assess_approach
+
+
+def assess_collisions(mean, covariance, radius, horizon):
+    return assess_approach(mean, covariance, np.zeros(len(mean)), radius, horizon)
 
 
 def assess(p, v, a=(0, 0, 0), sigmas=(0.1, 0.1, 0.1), radius=2.0, horizon=10.0):

@@ -1,19 +1,27 @@
-"""The example planner's rule over many sensor seeds, for its test and its benchmark."""
+"""The example planner's fixed-time rule, on the truth and over many sensor seeds."""
 
 import numpy as np
 
 from numdiff_ros import Differentiator, Status
-from numdiff_ros.collision.approach import assess_collisions
-from numdiff_ros.collision.probability import assess_probabilities
+from numdiff_ros.collision.contact import Zone
+from numdiff_ros.collision.encounters import Encounters
+from numdiff_ros.collision.forecast import Forecast
+from numdiff_ros.collision.outlines import NO_PIECES
 from numdiff_ros.evaluation.brake_rule import is_threat
 from numdiff_ros.evaluation.scenarios import Sensor, simulate
 from numdiff_ros.settings import Settings
 
-ZONE = Settings()["collision.radius"], Settings()["collision.horizon"]
+ZONE = Zone([], Settings()["collision.radius"], NO_PIECES)
+HORIZON = Settings()["collision.horizon"]
 
 
 def decisions(status, mean, covariance):
-    probabilities = assess_probabilities(mean, covariance, *ZONE, assess_collisions(mean, covariance, *ZONE))
+    """Whether the rule brakes for each state, which is relative to the host. A missing z is zero and certain."""
+    missing_axes = (0, 3 - mean.shape[1])
+    mean = np.pad(mean, [(0, 0), missing_axes, (0, 0)])
+    covariance = np.pad(covariance, [(0, 0), missing_axes, (0, 0), (0, 0)])
+    targets = Forecast(mean, covariance, direction=np.ones(len(mean)), since=np.zeros(len(mean)))
+    probabilities = Encounters(targets, None, ZONE, HORIZON).probabilities
     return list(map(is_threat, status, probabilities.probability, probabilities.time_to_hit))
 
 

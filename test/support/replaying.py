@@ -8,6 +8,7 @@ import numpy as np
 from numdiff_ros.cli.main import main
 
 PROCESS_TIMEOUT = 150  # s: only to end a process that hangs, so it is just under pytest's limit for a whole test
+TEXT_COLUMNS = ("track_id", "status", "level")
 
 
 def numdiff(*words):
@@ -16,13 +17,11 @@ def numdiff(*words):
 
 
 def read_csv(path):
-    """Return the columns by title: text for ids and status, and numbers for the rest."""
+    """Return the columns by title: text for ids, status and level, and numbers for the rest."""
     with Path(path).open(encoding="utf-8", newline="") as stream:
         titles, *rows = csv.reader(stream)
     columns = dict(zip(titles, np.array(rows).T, strict=True))
-    return {
-        title: cells if title in ("track_id", "status") else cells.astype(float) for title, cells in columns.items()
-    }
+    return {title: cells if title in TEXT_COLUMNS else cells.astype(float) for title, cells in columns.items()}
 
 
 def estimate(source, folder, *options):

@@ -57,7 +57,11 @@ def test_an_unseen_car_coasts_to_its_stop_and_its_markers_end_there():
 def test_a_car_that_reverses_at_once_is_seen_as_soon_as_its_positions_show_it():
     steps, _, _ = follow(12 - 1.5 * (T - 2) ** 2, sigma=0.01)
     contacts = [step.assessment.collisions.time_to_collision[0] for step in steps[48:70]]  # from 0.24 m back
-    np.testing.assert_allclose(contacts, 2 + (10 / 1.5) ** 0.5 - T[48:70], atol=0.3)
+    # The forecast lets the 3 m/s² fade in 2 s, so the speed gains 6 (1 − exp(−t / 2)) m/s.
+    ahead = np.linspace(0, 4, 401)
+    gained = 6 * (ahead - 2 + 2 * np.exp(-ahead / 2))
+    expected = [np.interp(10 - 1.5 * t**2, 3 * t * ahead + gained, ahead) for t in T[48:70] - 2]
+    np.testing.assert_allclose(contacts, expected, atol=0.2)
 
 
 @pytest.mark.parametrize("seed", range(3))
