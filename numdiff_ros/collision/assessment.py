@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,6 +27,7 @@ from numdiff_ros.tracking.estimates import UNKNOWN_VARIANCE
 from numdiff_ros.tracking.host import Host
 from numdiff_ros.tracking.shape import Shape
 
+STEEPEST_SLOPE, HIGHEST_RISE = 0.1, 2.0  # of the road ahead; and in m, short of any bridge
 _LEVEL = np.eye(3)
 
 
@@ -76,13 +78,27 @@ class CollisionAssessment:
     @cached_property
     def threats(self) -> dict[int, Threat]:
         """The verdict on each row that is on course for a hit that braking can help with. The ids are left empty."""
-        dead_time, deceleration = self.settings["collision.dead_time"], self.settings["collision.deceleration"]
-        brakes = Brakes(dead_time, deceleration, self.circumstances.interval)
-        threats = {}
+        brakes, threats = self._brakes, {}
         for rows, encounters in self._frames:
+            if encounters.host is not None and not has_fixed_frame(self.settings):
+                # Only its name says that the frame is fixed, so a host at its origin may well be driving.
+                host = self._host(self.bodies.frames[rows[0]])
+                if host.track is None:
+                    encounters = self._relative(rows, host, self._outlines(rows, False, host.pose))
             found = assess_threats(encounters, self.bodies.is_established[rows], self.circumstances.delay, brakes)
             threats.update({int(rows[index]): threat for index, threat in found.items()})
         return threats
+
+    @property
+    def stopping_time(self) -> float:
+        """Seconds that the host would take to stop, as far as its speed is known."""
+        hosts = (self.circumstances.hosts or {}).values()
+        return self._brakes.stopping_time(max((math.hypot(*host.state()[0][0, :, 1]) for host in hosts), default=0))
+
+    @property
+    def _brakes(self) -> Brakes:
+        settings = self.settings
+        return Brakes(settings["collision.dead_time"], settings["collision.deceleration"], self.circumstances.interval)
 
     def paths(self, times: Array) -> Array:
         """Return (n, t, 3): where the forecast puts each track at `times` in s, in its own frame."""
@@ -115,12 +131,12 @@ class CollisionAssessment:
         frames = []
         for frame, listed in rows_by_frame.items():
             rows = np.array(listed)
-            host = _origin_of(frame) if hosts is None else hosts[frame]
+            host = self._host(frame)
             is_over_ground = is_fixed(frame) or has_fixed_frame(settings)
             outlines = None
             if is_over_ground or needs_shapes(settings):
                 outlines = self._outlines(rows, is_over_ground, host.pose)
-                if (is_above := outlines.undersides >= settings["collision.height"]).any():
+                if (is_above := self._is_overhead(rows, outlines, host.pose)).any():
                     rows = rows[~is_above]
                     outlines = self._outlines(rows, is_over_ground, host.pose)
             if len(rows) and is_over_ground and outlines is not None:
@@ -128,6 +144,17 @@ class CollisionAssessment:
             elif len(rows):
                 frames.append((rows, self._relative(rows, host, outlines)))
         return frames
+
+    def _host(self, frame: str) -> Host:
+        return _origin_of(frame) if self.circumstances.hosts is None else self.circumstances.hosts[frame]
+
+    def _is_overhead(self, rows: Array, outlines: Outlines, host: Pose) -> Array:
+        """What the message calls a road user stands on some road, which is ours if a slope could explain its height."""
+        shapes = [self.bodies.shapes[row] for row in rows.tolist()]
+        is_road_user = np.array([bool(shape and shape.object_class) for shape in shapes])
+        ranges = np.linalg.norm(self.bodies.motion[rows, :, 0] - host.position, axis=1)
+        rise = is_road_user * np.minimum(STEEPEST_SLOPE * ranges, HIGHEST_RISE)
+        return outlines.undersides >= self.settings["collision.height"] + rise
 
     def _over_ground(self, rows: Array, host: Host, outlines: Outlines) -> Encounters:
         zone = self._zone(outlines)

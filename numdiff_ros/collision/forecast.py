@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -32,6 +33,8 @@ HOST_FADES = (2.0, 12.0)  # s: the same for the host, in a turn that has just be
 LONGEST_TURN = 2.5  # rad that the host goes on to turn at most while it drives: a tight turn is soon over
 ASSUMED_SPEED = 40.0  # m/s: the host's, where only relative motion is known
 
+F = TypeVar("F", bound="Forecast")
+
 
 @dataclass(frozen=True)
 class Forecast(Rows):
@@ -45,6 +48,11 @@ class Forecast(Rows):
     def trajectories(self, draws: int = 1) -> Arcs | Parabolas:
         """Return so many trajectories of each body, side by side. A single one is the likeliest."""
         return Parabolas(draw_states(self.mean, self.covariance, draws), self.since.repeat(draws))
+
+    def narrowed(self: F, share: float) -> F:
+        """Return the forecast whose spread after any time is what this one's is after that `share` of it."""
+        scales = share ** np.arange(3)
+        return replace(self, covariance=self.covariance * np.outer(scales, scales))
 
     def variance(self, times: Array, towards: Array) -> Array:
         """Return the variance in m² of each body's place at its time, along its unit complex number."""
@@ -192,22 +200,28 @@ def forecast_host(measured: Forecast, host: Host, reach: float) -> HostForecast:
     return replace(one.take(np.zeros(len(measured.since), int)), since=measured.since)
 
 
-def as_if_over_ground(relative: Forecast) -> tuple[TargetForecast, HostForecast]:
-    """Split relative motion into that of targets and a host that drives along x, so that braking can be tried on it.
+def as_if_over_ground(relative: Forecast) -> tuple[TargetForecast, HostForecast, Array]:
+    """Split relative motion into that of n targets and of a host, so that braking can be tried on it.
 
-    The host's speed is unknown, and is taken to be so high that a braking lead hardly ever runs out of it. A gap that
-    closes ever more slowly is put down to the host's brakes, which then have that much less to give.
+    The host drives along x, or along y if x is not estimated. Its speed is unknown, and is taken to be so high that a
+    braking lead hardly ever runs out of it. A gap that closes ever more slowly is put down to the host's brakes, which
+    then have that much less to give. Also return the (n,) speeds that the host has to lose.
     """
     count, mean = len(relative.mean), relative.mean.copy()
-    mean[:, 0, 1] += ASSUMED_SPEED
+    ahead = int(not relative.covariance[:, 0].any() and relative.covariance[:, 1].any())
+    closing = np.maximum(-mean[:, ahead, 1], 0)
+    mean[:, ahead, 1] += ASSUMED_SPEED
     host_mean, zeros = np.zeros((count, 3, 3)), np.zeros(count)
     host_mean[:, 0, 1] = ASSUMED_SPEED
-    straight = zeros, zeros, zeros, zeros, zeros, np.ones(count, bool)
-    host = HostForecast(host_mean, np.zeros((count, 3, 3, 3)), relative.direction, relative.since, *straight)
+    state = host_mean, np.zeros((count, 3, 3, 3)), np.full(count, 1j**ahead), relative.since
+    unsteered = np.zeros(count, bool)
+    host = HostForecast(
+        *state, heading=zeros, yaw_rate=zeros, steadiness=zeros, steering=zeros, rim_speed=zeros, is_steered=unsteered
+    )
     targets = forecast_targets(replace(relative, mean=mean), zeros.astype(int), zeros, host, may_stand=False)
     host.mean[:, 0, 2] = -np.maximum(targets.mean[:, 0, 2], 0)
     targets.mean[:, 0, 2] += host.mean[:, 0, 2]
-    return targets, host
+    return targets, host, closing
 
 
 def _on_axes(mean: Array, covariance: Array, direction: Array) -> tuple[Array, Array]:

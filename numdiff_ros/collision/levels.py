@@ -27,6 +27,6 @@ class Threat(NamedTuple):
     stopping_time: float = 0.0
 
     @property
-    def urgency(self) -> tuple[int, float, float]:
-        """A key by which the most critical sorts first."""
-        return -self.level, self.time_to_brake, -self.required_deceleration
+    def urgency(self) -> tuple[int, float]:
+        """A key by which the most critical sorts first. Among CLEAR ones, that is any which the host is braking for."""
+        return -self.level, self.time_to_brake if self.level == Level.WARNING else -self.required_deceleration

@@ -12,13 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from numdiff_ros.collision.approach import NO_COLLISION
 from numdiff_ros.collision.contact import Contacts, Zone
 from numdiff_ros.collision.draws import FEW_DRAWS
 from numdiff_ros.collision.encounters import COARSE_STEP, Encounters
+from numdiff_ros.collision.evasion import may_be_evaded
 from numdiff_ros.collision.forecast import TargetForecast, as_if_over_ground
 from numdiff_ros.collision.levels import Level, Threat
-from numdiff_ros.collision.steering import may_steer_clear
 from numdiff_ros.collision.trajectories import Arcs, knot_times
 from numdiff_ros.estimators.base import Array
 
@@ -36,7 +35,11 @@ GAP_MARGIN_TIME = 0.2  # s of its speed: a slow host needs less
 LOOK_BEYOND = 1.5  # s past the host's stopping time, so that the warning is in reach
 LONGEST_HORIZON = 40  # s
 SLOWEST_CLOSING = 0.05  # m/s. Slower, a body does not move into the other
-SLIGHT_DECELERATION = 0.2  # m/s², which counts as none
+UNNOTICED_DECELERATION = 0.2  # m/s², which counts as none
+SPREADING_TIME = 1.8  # s. Drivers keep their lanes, so a brake that must come sooner is not put off by a wider spread
+FROM_BEHIND = 0.5  # of the host's speed: it draws away from the contact at least so fast
+OWN_SHARE = 0.25  # of the closing speed that must be the host's, for braking to soften a hit
+HEAD_ON = 0.5  # the least cosine between the host's course and the contact's normal
 REACH_SIGMAS = 0.6  # a target whose likeliest path passes further off is no likely hit
 TYPICAL_QUANTILES = np.linspace(0.1, 0.9, 5)  # of the time of contact, among the draws that hit
 DECELERATIONS = (0.01, 100.0)  # m/s²: the range of the search
@@ -59,33 +62,39 @@ def assess_threats(encounters: Encounters, is_established: Array, delay: float, 
     """Return the threats by row, among the established tracks. The decision takes effect `delay` s after time zero."""
     targets, host = encounters.targets, encounters.host
     if host is None:
-        speeds = np.maximum(-targets.mean[:, 0, 1], 0)  # that the host has to lose
-        targets, host = as_if_over_ground(targets)
+        targets, host, speeds = as_if_over_ground(targets)
     else:
         speeds = np.maximum(host.mean[:, 0, 1], host.rim_speed)
         if speeds[0] < SLOWEST_CLOSING:
             return {}
     stopping_time = brakes.stopping_time(speeds[is_established].max(initial=0))
-    times = knot_times(min(math.ceil(2 * stopping_time) / 2 + LOOK_BEYOND, LONGEST_HORIZON), COARSE_STEP)
+    if (time_to_hit := (brakes.dead_time + stopping_time) / 2) > SPREADING_TIME:  # at the last moment to brake
+        targets, host = targets.narrowed(SPREADING_TIME / time_to_hit), host.narrowed(SPREADING_TIME / time_to_hit)
     targets, host = replace(targets, since=targets.since + delay), replace(host, since=host.since + delay)
+    horizon = min(math.ceil(2 * stopping_time) / 2 + LOOK_BEYOND, LONGEST_HORIZON)
+    threats = _assess_rows(Encounters(targets, host, encounters.zone, horizon), is_established, brakes)
+
     # What the host's present deceleration avoids is still reported, so that a planner knows to hold its brake.
-    steady_mean = host.mean.copy()
-    steady_mean[:, 0, 2] = np.maximum(steady_mean[:, 0, 2], 0)
-    is_braking = host.mean[:, 0, 2] < -SLIGHT_DECELERATION
-    threats: dict[int, Threat] = {}
-    for mean, is_judged in ((host.mean, is_established), (steady_mean, is_established & is_braking)):
-        if not is_judged.any():
-            continue
-        now = Encounters(targets, replace(host, mean=mean), encounters.zone, times[-1])
-        near = [row for row in now.within_reach(times, REACH_SIGMAS).tolist() if is_judged[row] and row not in threats]
-        for rows, found in now.drawn_contacts(times, np.array(near, int), FEW_DRAWS):
-            by_row = Contacts(*(column.reshape(len(rows), FEW_DRAWS) for column in found))
-            for index in np.flatnonzero(np.isfinite(by_row.time).mean(axis=1) >= WARNING_PROBABILITY).tolist():
-                row = int(rows[index])
-                if threat := _assess(now, row, Contacts(*(column[index] for column in by_row)), brakes):
-                    if mean is steady_mean:
-                        threat = threat._replace(level=Level.CLEAR, time_to_brake=NO_COLLISION)
-                    threats[row] = threat._replace(stopping_time=float(brakes.stopping_time(speeds[row])))
+    is_avoided = is_established & (host.mean[:, 0, 2] < -UNNOTICED_DECELERATION)
+    is_avoided[list(threats)] = False
+    if is_avoided.any():
+        unbraked = replace(host, mean=host.mean.copy())
+        unbraked.mean[:, 0, 2] = 0
+        avoided = _assess_rows(Encounters(targets, unbraked, encounters.zone, horizon), is_avoided, brakes)
+        threats |= {row: Threat(required_deceleration=one.required_deceleration) for row, one in avoided.items()}
+    return {row: one._replace(stopping_time=float(brakes.stopping_time(speeds[row]))) for row, one in threats.items()}
+
+
+def _assess_rows(encounters: Encounters, is_judged: Array, brakes: Brakes) -> dict[int, Threat]:
+    times = knot_times(encounters.horizon, COARSE_STEP)
+    near = encounters.within_reach(times, REACH_SIGMAS)
+    threats = {}
+    for rows, found in encounters.drawn_contacts(times, near[is_judged[near]], FEW_DRAWS):
+        by_row = Contacts(*(column.reshape(len(rows), FEW_DRAWS) for column in found))
+        for index in np.flatnonzero(np.isfinite(by_row.time).mean(axis=1) >= WARNING_PROBABILITY).tolist():
+            row = int(rows[index])
+            if threat := _assess(encounters, row, Contacts(*(column[index] for column in by_row)), brakes):
+                threats[row] = threat
     return threats
 
 
@@ -93,7 +102,7 @@ def _assess(encounters: Encounters, row: int, contacts: Contacts, brakes: Brakes
     """Judge one target by the `contacts` of its draws. Return None if braking cannot help."""
     assert encounters.host is not None and isinstance(encounters.targets, TargetForecast)
     host_speed = contacts.closing + contacts.target_speed  # at which the host itself moves into the target
-    is_from_behind = host_speed < -0.5 * encounters.host.mean[row, 0, 1] - SLOWEST_CLOSING
+    is_from_behind = host_speed < -FROM_BEHIND * encounters.host.mean[row, 0, 1] - SLOWEST_CLOSING
     hits = np.flatnonzero(np.isfinite(contacts.time) & (contacts.closing > SLOWEST_CLOSING) & ~is_from_behind)
     if len(hits) < WARNING_PROBABILITY * FEW_DRAWS:
         return None
@@ -102,17 +111,16 @@ def _assess(encounters: Encounters, row: int, contacts: Contacts, brakes: Brakes
     target = encounters.targets.take(slice(row, row + 1)).trajectories(FEW_DRAWS).take(typical)
     delays, decelerations = _BrakingSearch(encounters.zone, row, host, target, brakes).run(contacts.time[typical])
     # Where it is too late, braking still softens a hit that the host drives into, but not one from the side.
-    is_helped = (delays >= 0) | (host_speed[typical] > 0.25 * contacts.closing[typical])
+    is_helped = (delays >= 0) | (host_speed[typical] > OWN_SHARE * contacts.closing[typical])
     if 2 * is_helped.sum() < len(typical):
         return None
     time_to_brake = max(median(delays[is_helped].tolist()), 0.0)
     spare = time_to_brake - brakes.interval - TIME_MARGIN
     is_oncoming = (target.course * target.speed * host.course.conj()).real.mean() < -ONCOMING_SPEED
-    is_glancing = contacts.closing[typical].mean() < GLANCING * host.speed.mean()
+    is_glancing = encounters.host.is_steered[row] and contacts.closing[typical].mean() < GLANCING * host.speed.mean()
     is_doubtful = is_oncoming or is_glancing or encounters.targets.since[row] > UNSEEN_TIME
     if spare <= 0 and len(hits) >= (SURE_PROBABILITY if is_doubtful else BRAKE_PROBABILITY) * FEW_DRAWS:
-        is_left_to_steering = may_steer_clear(encounters, row, host, target, is_oncoming)
-        level = Level.WARNING if is_left_to_steering else Level.BRAKE
+        level = Level.WARNING if may_be_evaded(encounters, row, host, target, is_oncoming) else Level.BRAKE
     else:
         level = Level.WARNING if spare <= WARNING_TIME else Level.CLEAR
     return Threat(level, "", median(decelerations[is_helped].tolist()), time_to_brake)
@@ -165,6 +173,6 @@ class _BrakingSearch:
         owners = np.full(len(onsets), self._row)
         contacts: Contacts = self._zone.contacts(host.poses(times, progress), self._target.poses(times), times, owners)
         # What runs head-on into a host that has stopped is beyond any brake.
-        is_head_on = (contacts.normal * host.course.conj()).real > 0.5
+        is_head_on = (contacts.normal * host.course.conj()).real > HEAD_ON
         is_run_into = is_head_on & (contacts.closing + contacts.target_speed < SLOWEST_CLOSING)
         return np.isfinite(contacts.time) & ~(is_run_into & (contacts.target_speed < -SLOWEST_CLOSING))

@@ -12,6 +12,7 @@ BRAKE_PROBABILITY = 0.5  # a collision is then more likely than not
 LARGEST_RELATIVE_SIGMA = 0.5  # of the brake time: a vaguer time to collision is no ground for an emergency stop
 _CONFIRMED = (Status.TRACKING, Status.COASTING)  # a target that is briefly unseen is still there
 RELEASE_TIME = 0.5  # s without a threat before a hold ends: several scans, so that noise cannot make the brake chatter
+FIRM_DECELERATION = 3.0  # m/s², beyond ordinary driving
 SLIGHT_DECELERATION = 1.0  # m/s², which ordinary driving handles with no emergency brake
 
 
@@ -30,6 +31,7 @@ class BrakeLatch:
         self._last_seconds: float | None = None
         self._clock = 0.0  # s. It follows the given times, but never goes back. The times below are on it.
         self._stopped_at = 0.0
+        self._was_blind = False
         self._calm_since: float | None = None
         self._passed_since: float | None = None
 
@@ -43,10 +45,13 @@ class BrakeLatch:
             self._clock += max(seconds - self._last_seconds, 0.0)
         self._last_seconds = seconds
 
-        if threat.level == Level.BLIND:
+        # A brake that was on for blindness may have hidden a BRAKE, or kept it from coming.
+        takes_over = self._was_blind and threat.required_deceleration > FIRM_DECELERATION
+        self._was_blind = threat.level == Level.BLIND
+        if self._was_blind:
             self._calm_since = self._passed_since = None
             return True
-        if threat.level == Level.BRAKE:
+        if threat.level == Level.BRAKE or takes_over:
             self._cause_ids.add(threat.id)
             if self.cause is None:
                 self.cause = threat

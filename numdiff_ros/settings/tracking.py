@@ -39,7 +39,7 @@ TRACKING_SETTINGS = (
         float,
         math.inf,
         "The host's height in m. A target wholly above it is no obstacle",
-        (0, math.inf),
+        (0.01, math.inf),
     ),
     Setting(
         "collision.target_radius", float, 0.0, "The radius of a target that has no size, in m", (0, 100), live=True

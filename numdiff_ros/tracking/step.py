@@ -74,7 +74,7 @@ class Step:
     @cached_property
     def threat(self) -> Threat:
         """The verdict on the most critical track, as in Threat.msg."""
-        threat = Threat(stopping_time=self.settings["collision.dead_time"])
+        threat = Threat(stopping_time=self.assessment.stopping_time)
         if threats := self.assessment.threats:
             row = min(threats, key=lambda row: threats[row].urgency)
             threat = threats[row]._replace(id=self.snapshot.estimates.ids[row])

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from numdiff_ros.estimators.base import DIVERGED, IGNORING, JUMP, OUTLIER, TOO_FAST, Array
+from numdiff_ros.estimators.base import DIVERGED, JUMP, OUTLIER, TOO_FAST, Array
 from numdiff_ros.faults import Faults
 from numdiff_ros.sensing.measurements import Measurements, Timestamp
 from numdiff_ros.sensing.samples import NANOSECONDS
@@ -26,6 +26,7 @@ UNEVEN_RATIO = 1.75  # of an interval to the one before: above jitter, below one
 LARGE_COORDINATE = 1e5  # m. From here on, a float32 upstream rounds to a centimetre or worse.
 FASTEST_GUESS = 1e3  # m/s. A restart takes over no velocity beyond this from an estimator that ran away.
 CONFIRMING_SCORE = 12.0  # three or four clean hits in a sparse scene reach it
+LONGEST_FIRST_STEP = 0.3  # m, of a target that has been at rest at the origin
 MOST_MISSES = 2  # in a row, of an unconfirmed track. So five hits in thirteen scans can confirm it
 _FLAG_CHECKS = {OUTLIER: "wild_point", JUMP: "jump", DIVERGED: "diverged", TOO_FAST: "too_fast"}
 _RESTARTING_CHECKS = ("frame_change", "track_lost", "time_reversal")
@@ -67,11 +68,17 @@ class Tracker:
         self._pass_time(measurements.scan.received_ns)
         tracks: list[Any] = list(map(self.tracks.get, measurements.ids))
         to_filter, to_restart, to_initiate = self._sort_rows(measurements, tracks)
+        appearing = [
+            row for row in to_filter if tracks[row].is_placeholder and self._appears(measurements, tracks, row)
+        ]
+        if appearing:
+            to_filter = [row for row in to_filter if row not in appearing]
         jumped = self._filter(measurements, tracks, to_filter) if to_filter else []
-        to_start = to_restart
+        to_start = to_restart + appearing
         if to_initiate:
-            to_start = sorted(to_restart + self._initiate(measurements, tracks, to_initiate, scores))
+            to_start += self._initiate(measurements, tracks, to_initiate, scores)
         if to_start:
+            to_start.sort()
             prior = self._noise_prior.at(measurements.timestamps[to_start[0]].time_ns, self.tracks.values())
             self._start(measurements, tracks, to_start, prior)
         if self._needs_heights or measurements.boxes is not None or measurements.scan.entries is not None:
@@ -136,7 +143,7 @@ class Tracker:
 
     def _filter(self, measurements: Measurements, tracks: list[Any], rows: list[int]) -> list[int]:
         """Predict the tracks of `rows` to their samples, and update them. Return those that had to restart."""
-        updated, slots, intervals, uneven, leaving = [], [], [], [], []
+        updated, slots, intervals, uneven = [], [], [], []
         timestamps, has_header = measurements.timestamps, measurements.header is not None
         for row in rows:
             track = tracks[row]
@@ -145,8 +152,7 @@ class Tracker:
             track.seen_ns = track.timestamp.time_ns if has_header else self.deleter.now_ns
             if usual_ns and track.interval_ns > UNEVEN_RATIO * usual_ns:
                 uneven.append(row)
-            if track.is_placeholder and not self._is_zero(measurements, row):
-                leaving.append(row)
+            track.is_placeholder = track.is_placeholder and not self._distance(measurements, row)
             updated.append(track)
             slots.append(track.slot)
             intervals.append(track.interval_ns / NANOSECONDS)
@@ -164,8 +170,6 @@ class Tracker:
             flags = np.where(is_broken, DIVERGED, 0 if flags is None else flags)
             for row in np.compress(is_broken, rows).tolist():
                 self._start(measurements, tracks, [row], self._noise_prior.at(timestamps[row].time_ns, ()))
-        for row in leaving:  # a placeholder whose filter rejects the first real samples is still at zero
-            tracks[row].is_placeholder = flags is not None and bool(flags[rows.index(row)] & (OUTLIER | IGNORING))
         if flags is None:
             return []
         for index in flags.nonzero()[0].tolist():
@@ -216,11 +220,16 @@ class Tracker:
             track, frame, timestamp = tracks[row], measurements.frames[row], measurements.timestamps[row]
             track.start(frame, timestamp, frame in measurements.ground_frames, jumps)
             track.seen_ns = timestamp.time_ns if measurements.header else self.deleter.now_ns
-            track.is_placeholder = self._is_zero(measurements, row)
+            track.is_placeholder = not self._distance(measurements, row)
             self.deleter.watch(track)
 
-    def _is_zero(self, measurements: Measurements, row: int) -> bool:
-        return not any(compress(measurements.scan.positions[row].tolist(), self.bank.estimated))
+    def _appears(self, measurements: Measurements, tracks: list[Any], row: int) -> bool:
+        """Return whether a placeholder's sample is a target that has come into view, and not one that moves off."""
+        return tracks[row].samples > 1 and self._distance(measurements, row) > LONGEST_FIRST_STEP
+
+    def _distance(self, measurements: Measurements, row: int) -> float:
+        """Return how far a sample is from the origin of its own frame, on the estimated axes."""
+        return math.hypot(*compress(measurements.scan.positions[row].tolist(), self.bank.estimated))
 
     def _apply_scores(self, scores: Mapping[Any, float], seen: set[Track]) -> None:
         """Confirm the tracks whose score is high enough, and delete those with none left or too many misses."""

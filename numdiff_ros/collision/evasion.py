@@ -1,0 +1,59 @@
+"""Whether an ordinary manoeuvre, of which there is some sign, would turn a forecast hit into a miss.
+
+The road ahead is unknown, but a driver who is steering, a tight turn and an oncoming car all hint that it bends. A host
+on a steady course towards a car that stands, or that drives ahead of it, has no such excuse.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from numdiff_ros.collision.encounters import Encounters
+from numdiff_ros.collision.forecast import HostForecast
+from numdiff_ros.collision.trajectories import Arcs, knot_times
+from numdiff_ros.estimators.base import Array
+
+STEERING_NOISE = 0.02  # rad/s of yaw rate that a driver uses to keep a lane
+COUNTER_STEERING = 3.0  # times the last change of the yaw rate: a lane change ends with a swing the other way
+TIGHT_TURN = 1 / 20  # 1/m. A tighter one is at a junction, and may end at any moment
+ONCOMING_STEERING = 2.0  # m/s² of each vehicle, for a bend that lies between them
+MOST_STEERING, MOST_CURVATURE = 3.0, 0.1  # m/s² and 1/m that ordinary driving does not exceed
+WALKING_SPEED, HESITATION = 2.0, 0.3  # m/s at most, and m/s² by which a walker slows before the road
+STEP = 0.15  # of the knots
+
+
+def may_be_evaded(encounters: Encounters, row: int, host: Arcs, target: Arcs, is_oncoming: bool) -> bool:
+    """Return whether most of k pairs of trajectories that hit would miss, on a turn to the left or to the right."""
+    assert encounters.host is not None
+    both_ways = np.array([1, -1]) * ONCOMING_STEERING * is_oncoming
+    steering = _expected_steering(encounters.host, row) + both_ways
+    is_crossing = abs((target.course * host.course.conj()).imag) > 0.7
+    hesitation = HESITATION * (is_crossing & (target.speed > 0) & (target.speed < WALKING_SPEED))
+    if not (steering.any() or hesitation.any()):
+        return False
+    host = _steered(host, steering)
+    target = _steered(replace(target, acceleration=target.acceleration - hesitation), both_ways)
+    times = knot_times(encounters.horizon, STEP)
+    contacts = encounters.zone.contacts(host.poses(times), target.poses(times), times, np.full(len(host.speed), row))
+    return bool((np.isinf(contacts.time).reshape(2, -1).mean(axis=1) > 0.5).any())
+
+
+def _expected_steering(host: HostForecast, row: int) -> Array:
+    """Return the most and the least acceleration to the left, in m/s², that its driver may be about to add."""
+    speed, yaw_rate = host.mean[row, 0, 1], host.yaw_rate[row]
+    if not host.is_steered[row] or speed <= host.rim_speed[row]:
+        return np.zeros(2)
+    either_way = COUNTER_STEERING * max(host.steering[row] - STEERING_NOISE, 0)
+    unwinding = -yaw_rate if abs(yaw_rate) > TIGHT_TURN * speed else 0.0
+    return speed * np.array([max(either_way, unwinding), min(-either_way, unwinding)])
+
+
+def _steered(arcs: Arcs, accelerations: Array) -> Arcs:
+    """Return all the trajectories once for each of some further accelerations to the left."""
+    count = len(arcs.speed)
+    arcs = arcs.take(np.tile(np.arange(count), len(accelerations)))
+    change = np.clip(accelerations, -MOST_STEERING, MOST_STEERING).repeat(count) / np.maximum(arcs.speed, 1e-3) ** 2
+    change = np.clip(change, -MOST_CURVATURE, MOST_CURVATURE)
+    return replace(arcs, curvature=arcs.curvature + change, spin=arcs.spin + change)
