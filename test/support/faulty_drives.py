@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from numdiff_ros import Status
+from numdiff_ros.collision.threat import GAP_MARGIN, TIME_MARGIN
 from numdiff_ros.evaluation.brake_rule import BRAKE_TIME
 from numdiff_ros.sensing.samples import EgoPose, Scan, Transform, Transforms
 from support.drives import ns, pose
@@ -14,6 +15,7 @@ MOUNT = 3.0  # m ahead of base_link, of the sensor
 RADIUS = 2.0  # m: the default collision.radius
 DURATION, FAULT_TIME = 5.0, 3.3  # s. A parked lead would be hit at 5.2 s, so the brake is due just after the fault.
 POSE_RATE = 50
+DEAD_TIME, DECELERATION = 0.3, 8.0  # s and m/s²: the defaults under collision
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,11 @@ class Drive:
 
     def time_to_hit(self, t):
         return 5.2 - t if self.is_lead_parked else np.inf
+
+    def time_to_spare(self, t):
+        """Return the seconds until the threat's level must be BRAKE, for a decision that takes effect at `t`."""
+        needed = DEAD_TIME + self.speed / (2 * DECELERATION) + GAP_MARGIN / self.speed
+        return self.time_to_hit(t) - needed - 1 / self.rate - TIME_MARGIN
 
     @property
     def settings(self):

@@ -85,6 +85,10 @@ def test_one_targets_messages_do_not_hide_anothers_fault(fault):
 def test_clutter_after_a_gap_does_not_keep_it_blind():
     random, times = np.random.default_rng(0), START + PERIOD * np.r_[0:10, 40:120]
     scans = [Scan(t, t, row_ids(8), random.uniform(-60, 60, (8, 3)), has_ids=False) for t in times.tolist()]
+    # Where nothing has ever been confirmed, three seconds of clutter make it blind again.
+    assert blind_scans(scans) == [*range(10, 50), *range(70, 90)]
+    for scan in scans[:10]:
+        scan.positions[0] = random.normal([30, 5, 0], 0.05)
     assert blind_scans(scans) == list(range(10, 50))
 
 

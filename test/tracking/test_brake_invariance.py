@@ -11,6 +11,7 @@ from support.faulty_drives import FAULT_TIME, Drive, brakes, in_arrival_order, s
 from support.streams import run
 
 from numdiff_ros import Status
+from numdiff_ros.collision.levels import Level
 from numdiff_ros.evaluation.brake_rule import BRAKE_TIME
 
 MARGIN = 0.15  # s round the true moment to brake, in which either decision is right
@@ -34,6 +35,13 @@ STEPS = st.none() | st.tuples(
 )
 
 
+def judge_threat(drive, step, acting_time):
+    """Check the level, which allows for the age of the data whatever time the estimates are predicted to."""
+    spare = drive.time_to_spare(acting_time)
+    if abs(spare) > MARGIN and drive.time_to_hit(acting_time) > MARGIN:
+        assert (step.threat.level == Level.BRAKE) == (spare < 0), acting_time
+
+
 def judge(drive, options, ages, items, longest_wait):
     """Check every step against the truth, and return the blind ones. `ages` has each scan's true time and age."""
     result = run(items, **drive.settings, **options)
@@ -53,6 +61,8 @@ def judge(drive, options, ages, items, longest_wait):
         left = drive.time_to_hit(t + ahead)
         if abs(left - BRAKE_TIME) > MARGIN and left > 0:
             assert brakes(step) == (left < BRAKE_TIME), t
+        if abs(t - FAULT_TIME) > STEP_REACH:
+            judge_threat(drive, step, t + ages[t])
         tracks = step.tracks.take(np.flatnonzero(step.tracks.status != Status.INITIALIZING))
         errors = abs((tracks.position[:, :2] @ [1, 1j])[:, None] - drive.places(t + ahead)).min(axis=0)
         assert errors.max() < 0.5, t
@@ -93,8 +103,11 @@ def test_an_outage_is_blind_until_the_tracks_are_back(drive, options, fault):
     for (t, _), step in zip(scans, result.steps, strict=True):
         if drive.time_to_hit(t) < BRAKE_TIME - MARGIN:
             assert step.is_blind or brakes(step), t
+        if drive.time_to_spare(t) < -MARGIN and drive.time_to_hit(t) > 0.5:
+            assert step.threat.level in (Level.BRAKE, Level.BLIND), t
         if not drive.is_lead_parked:
             assert step.is_blind or not brakes(step), t
+            assert step.threat.level != Level.BRAKE, t
         if t < start + 0.8 or t > end + 0.8:
             assert not step.is_blind, t
 
@@ -118,3 +131,4 @@ def test_publishers_that_see_a_clock_step_or_a_pause_differently_stay_on_one_tim
     due = [step for step in steps if step.measurements.scan.received_ns > ns(5.2 - BRAKE_TIME + 2 * MARGIN)]
     assert len(due) > 30
     assert all(brakes(step) and not step.is_blind for step in due)
+    assert all(step.threat.level == Level.BRAKE for step in due)
