@@ -33,6 +33,7 @@ HOST_FADES = (2.0, 12.0)  # s: the same for the host, in a turn that has just be
 LONGEST_TURN = 2.5  # rad that the host goes on to turn at most while it drives: a tight turn is soon over
 ASSUMED_SPEED = 40.0  # m/s: the host's, where only relative motion is known
 
+_TURNING = ("yaw_rate", "steadiness", "steering", "turned")  # the fields that `HostForecast` takes from `Host`
 F = TypeVar("F", bound="Forecast")
 
 
@@ -91,8 +92,9 @@ class HostForecast(Forecast):
 
     heading: Array  # (n,) rad
     yaw_rate: Array  # (n,) rad/s
-    steadiness: Array  # (n,) as in `Host`, like the next
+    steadiness: Array  # (n,) as in `Host`, like the next two
     steering: Array
+    turned: Array
     rim_speed: Array  # (n,) m/s at which that moves the furthest corner of its outline
     is_steered: Array  # (n,): whether its outline turns with its path, as a car's does
 
@@ -194,9 +196,10 @@ def forecast_host(measured: Forecast, host: Host, reach: float) -> HostForecast:
     covariance[0, 0, 1, 1] = min(sigmas[0, 1], speed / 3) ** 2
     covariance[0, 0, 2, 2] = min(HOST_ALONG_SIGMA, speed) ** 2
     covariance[0, 1, 2, 2] = min(HOST_ACROSS_SIGMA, CURVATURE_SIGMA * speed**2) ** 2
-    rim_speed = abs(host.yaw_rate) * reach
-    turning = host.pose.yaw, host.yaw_rate, host.steadiness, host.steering, rim_speed, host.axis is not None
-    one = HostForecast(mean, covariance, direction, np.zeros(1), *(np.array([value]) for value in turning))
+    turning = {name: getattr(host, name) for name in _TURNING}
+    turning |= {"heading": host.pose.yaw, "rim_speed": abs(host.yaw_rate) * reach, "is_steered": host.axis is not None}
+    columns = {name: np.array([value]) for name, value in turning.items()}
+    one = HostForecast(mean, covariance, direction, np.zeros(1), **columns)
     return replace(one.take(np.zeros(len(measured.since), int)), since=measured.since)
 
 
@@ -214,10 +217,8 @@ def as_if_over_ground(relative: Forecast) -> tuple[TargetForecast, HostForecast,
     host_mean, zeros = np.zeros((count, 3, 3)), np.zeros(count)
     host_mean[:, 0, 1] = ASSUMED_SPEED
     state = host_mean, np.zeros((count, 3, 3, 3)), np.full(count, 1j**ahead), relative.since
-    unsteered = np.zeros(count, bool)
-    host = HostForecast(
-        *state, heading=zeros, yaw_rate=zeros, steadiness=zeros, steering=zeros, rim_speed=zeros, is_steered=unsteered
-    )
+    straight = dict.fromkeys((*_TURNING, "heading", "rim_speed"), zeros)
+    host = HostForecast(*state, **straight, is_steered=np.zeros(count, bool))
     targets = forecast_targets(replace(relative, mean=mean), zeros.astype(int), zeros, host, may_stand=False)
     host.mean[:, 0, 2] = -np.maximum(targets.mean[:, 0, 2], 0)
     targets.mean[:, 0, 2] += host.mean[:, 0, 2]

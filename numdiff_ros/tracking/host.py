@@ -24,6 +24,7 @@ from numdiff_ros.tracking.tracker import Tracker
 
 YAW_LEVER = 5.0  # m a radian, since the presets are in lengths. Steering into a junction is then like a firm brake
 AVERAGING_TIME = 1.5  # s: of the yaw rate, and of the angle between the host's heading and its velocity
+STRAIGHT_YAW_RATE = 0.05  # rad/s, under which a turn is over
 STEERING_TIME = 1.0  # s in which a movement of the wheel is forgotten
 LARGEST_SLIP = 0.2  # rad off that average. With more, and beyond the noise, the host is not steered as a car is
 # A step of the localisation is a residual beyond both of these. The turn counts at the typical range of a target.
@@ -41,6 +42,7 @@ class Host(NamedTuple):
     steadiness: float = 0.0  # from 0 to 1: the share of that yaw rate which it has had for a while, as in a bend
     axis: complex | None = None  # the unit vector, x + iy, along which it is steered; None if it moves otherwise
     steering: float = 0.0  # rad/s by which that yaw rate has just been off its average, as in a lane change
+    turned: float = 0.0  # rad through which it has gone in its present turn
 
     def state(self) -> tuple[Array, Array]:
         """Return the mean, (1, 3, 3), and the covariance, (1, 3, 3, 3), at its newest pose."""
@@ -65,7 +67,7 @@ class HostTracker:
         self.continuous_frame = ContinuousFrame(self._tracker.bank.estimated)
         self._yaw = 0.0  # rad in the continuous frame, with its whole turns
         self._slip = 1 + 0j  # the average direction of travel on the host's own axes, squared so that it has no sign
-        self._mean_yaw_rate = self._steering = 0.0
+        self._mean_yaw_rate = self._steering = self._turned = 0.0
         self._time_ns = 0
         self._settled: tuple[Array, Array] | None = None  # the newest states of the position and the yaw, if TRACKING
         self._residuals: deque[float] = deque(maxlen=REMEMBERED_RESIDUALS)
@@ -114,7 +116,9 @@ class HostTracker:
         steadiness = max(rates[0] / rates[1], 0.0) if rates[1] else 0.0
         change = abs(yaw_rate - self._mean_yaw_rate) if is_settled else 0.0
         self._steering = max(change, self._steering * math.exp(-elapsed / STEERING_TIME))
-        return Host(pose, track, yaw_rate, steadiness, self._steered_axis(pose, track, weight), self._steering)
+        self._turned = self._turned + yaw_rate * elapsed if is_settled and abs(yaw_rate) > STRAIGHT_YAW_RATE else 0.0
+        axis = self._steered_axis(pose, track, weight)
+        return Host(pose, track, yaw_rate, steadiness, axis, self._steering, abs(self._turned))
 
     def _steered_axis(self, pose: Pose, track: Snapshot, weight: float) -> complex | None:
         """The heading shows where a car goes far better than its noisy velocity does, but a sensor may sit askew."""
