@@ -23,6 +23,8 @@ LANE_KEEPING, LANE_SPEED = 0.25, 8.0  # m/s² that a driver may add at any time,
 ONCOMING_STEERING = 2.0  # m/s² of each vehicle, for a bend that lies between them
 MOST_STEERING, MOST_CURVATURE = 3.0, 0.1  # m/s² and 1/m that ordinary driving does not exceed
 WALKING_SPEED, HESITATION = 2.0, 0.3  # m/s at most, and m/s² by which a walker slows before the road
+CROSSING = 0.7  # the least sine between a walker's course and the host's
+SIDEWAYS = 0.3  # the largest cosine between the host's course and the normal of a contact at its side
 STEP = 0.15  # of the knots
 
 
@@ -30,7 +32,7 @@ def may_be_evaded(encounters: Encounters, row: int, host: Arcs, target: Arcs, is
     """Return whether most of k pairs of trajectories that hit would miss, on a turn to the left or to the right."""
     assert encounters.host is not None
     steering, target_steering = _expected_steering(encounters.host, row, is_oncoming)
-    is_crossing = abs((target.course * host.course.conj()).imag) > 0.7
+    is_crossing = abs((target.course * host.course.conj()).imag) > CROSSING
     hesitation = HESITATION * (is_crossing & (target.speed > 0) & (target.speed < WALKING_SPEED))
     if not (steering.any() or hesitation.any()):
         return False
@@ -38,7 +40,10 @@ def may_be_evaded(encounters: Encounters, row: int, host: Arcs, target: Arcs, is
     target = _steered(replace(target, acceleration=target.acceleration - hesitation), target_steering)
     times = knot_times(encounters.horizon, STEP)
     contacts = encounters.zone.contacts(host.poses(times), target.poses(times), times, np.full(len(host.speed), row))
-    return bool((np.isinf(contacts.time).reshape(2, -1).mean(axis=1) > 0.5).any())
+    # Nobody walks on into the side of a car that is passing in front of them.
+    walks_into_side = np.tile(hesitation > 0, 2) & ((contacts.normal * host.course.conj()).real < SIDEWAYS)
+    misses = np.isinf(contacts.time) | walks_into_side
+    return bool((misses.reshape(2, -1).mean(axis=1) > 0.5).any())
 
 
 def _expected_steering(host: HostForecast, row: int, is_oncoming: bool) -> tuple[Array, Array]:
