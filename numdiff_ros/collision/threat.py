@@ -16,7 +16,7 @@ from numdiff_ros.collision.contact import Contacts, Zone
 from numdiff_ros.collision.draws import FEW_DRAWS
 from numdiff_ros.collision.encounters import COARSE_STEP, Encounters
 from numdiff_ros.collision.evasion import may_be_evaded
-from numdiff_ros.collision.forecast import TargetForecast, as_if_over_ground
+from numdiff_ros.collision.forecast import ROAD_SPEED, TargetForecast, as_if_over_ground
 from numdiff_ros.collision.levels import Level, Threat
 from numdiff_ros.collision.trajectories import Arcs, knot_times
 from numdiff_ros.estimators.base import Array
@@ -116,11 +116,14 @@ def _assess(encounters: Encounters, row: int, contacts: Contacts, brakes: Brakes
         return None
     time_to_brake = max(median(delays[is_helped].tolist()), 0.0)
     spare = time_to_brake - brakes.interval - TIME_MARGIN
-    is_oncoming = (target.course * target.speed * host.course.conj()).real.mean() < -ONCOMING_SPEED
+    velocity = complex(*encounters.targets.mean[row, :2, 1]) * encounters.targets.direction[row]
+    oncoming_speed = -(velocity / encounters.host.direction[row]).real
     is_glancing = encounters.host.is_steered[row] and contacts.closing[typical].mean() < GLANCING * host.speed.mean()
-    is_doubtful = is_oncoming or is_glancing or encounters.targets.since[row] > UNSEEN_TIME
+    is_doubtful = oncoming_speed > ONCOMING_SPEED or is_glancing or encounters.targets.since[row] > UNSEEN_TIME
     if spare <= 0 and len(hits) >= (SURE_PROBABILITY if is_doubtful else BRAKE_PROBABILITY) * FEW_DRAWS:
-        level = Level.WARNING if may_be_evaded(encounters, row, host, target, is_oncoming) else Level.BRAKE
+        level = (
+            Level.WARNING if may_be_evaded(encounters, row, host, target, oncoming_speed > ROAD_SPEED) else Level.BRAKE
+        )
     else:
         level = Level.WARNING if spare <= WARNING_TIME else Level.CLEAR
     return Threat(level, "", median(decelerations[is_helped].tolist()), time_to_brake)

@@ -41,7 +41,7 @@ class Host(NamedTuple):
     yaw_rate: float = 0.0  # rad/s
     steadiness: float = 0.0  # from 0 to 1: the share of that yaw rate which it has had for a while, as in a bend
     axis: complex | None = None  # the unit vector, x + iy, along which it is steered; None if it moves otherwise
-    steering: float = 0.0  # rad/s by which that yaw rate has just been off its average, as in a lane change
+    steering: float = 0.0  # rad/s by which that yaw rate has just risen above its average, as in a lane change
     turned: float = 0.0  # rad through which it has gone in its present turn
 
     def state(self) -> tuple[Array, Array]:
@@ -114,7 +114,8 @@ class HostTracker:
         self._mean_yaw_rate += weight * (yaw_rate - self._mean_yaw_rate)
         rates = sorted([self._mean_yaw_rate, yaw_rate], key=abs)
         steadiness = max(rates[0] / rates[1], 0.0) if rates[1] else 0.0
-        change = abs(yaw_rate - self._mean_yaw_rate) if is_settled else 0.0
+        change = max(abs(yaw_rate) - self._mean_yaw_rate * math.copysign(1, yaw_rate), 0) * is_settled
+        change = min(change, abs(yaw_rate))  # to come out of a turn is no sign of another
         self._steering = max(change, self._steering * math.exp(-elapsed / STEERING_TIME))
         self._turned = self._turned + yaw_rate * elapsed if is_settled and abs(yaw_rate) > STRAIGHT_YAW_RATE else 0.0
         axis = self._steered_axis(pose, track, weight)
