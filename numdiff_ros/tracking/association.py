@@ -131,7 +131,7 @@ class Associator:
         """A hit counts as far as it is nearer than the unmatched detections around it would come by chance."""
         scores = {}
         dimensions = min(points.shape[1], 2)  # targets are spread over the ground, not through space
-        spacings = _clutter_spacing(points[unmatched], points[[pair.row for pair in pairs]]).tolist() if pairs else []
+        spacings = _spacings_at_hits(pairs, points, unmatched).tolist() if pairs else []
         for (track, _, distance, sigma), spacing in zip(pairs, spacings, strict=True):
             score = track.score or 0.0
             if self._time_ns - track.timestamp.time_ns < SHORTEST_INTERVAL_NS:
@@ -184,6 +184,20 @@ def _assign(tracks: Estimates, axes: Array, limits: Array, points: Array, times_
     chosen, taken = chosen[is_pair], columns[taken[is_pair]]
     distances = np.sqrt(squares[chosen].sum(axis=2)[near[chosen] == taken[:, None]])
     return chosen, taken, distances, np.sqrt(variance[chosen].max(axis=(1, 2)))
+
+
+def _spacings_at_hits(pairs: list[_Pair], points: Array, unmatched: Array) -> Array:
+    """Return the spacing of the clutter round each pair's detection, in m.
+
+    A track that was seen once and then missed has so wide a gate that it takes almost any detection. To the tracks that
+    have a velocity, those detections are clutter too, or dense clutter would seem sparse and confirm tracks.
+    """
+    hits = points[[pair.row for pair in pairs]]
+    spacings = _clutter_spacing(points[unmatched], hits)
+    if doubtful := [pair.row for pair in pairs if pair.track.misses and not pair.track.has_velocity]:
+        has_velocity = np.array([pair.track.has_velocity for pair in pairs])
+        spacings[has_velocity] = _clutter_spacing(np.vstack([points[unmatched], points[doubtful]]), hits[has_velocity])
+    return spacings
 
 
 def _clutter_spacing(clutter: Array, points: Array) -> Array:

@@ -82,7 +82,8 @@ def test_clutter_is_never_trusted_and_dies_quickly(clutter, count):
     result = run(detections(count, clutter), axes="xy")
     assert_followed(result.steps[20:])
     assert {name for step in result.steps[20:] for name in trusted(step).ids} == set(result.steps[-1].rows.ids[:3])
-    assert len(result.steps[-1].tracks.ids) < 3 * clutter
+    # A false track is listed when it starts, at its two misses, and once as lost.
+    assert len(result.steps[-1].tracks.ids) < 4 * clutter
     assert result.counts.keys().isdisjoint({"bad_id", "fleeting_ids", "absurd_speed", "frozen_position", "clock_step"})
 
 
