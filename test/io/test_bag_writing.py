@@ -60,7 +60,7 @@ def test_an_output_bag_has_the_nodes_topics_and_the_tables_numbers(scenario, tmp
     topics = read_bag(tmp_path / name)
     table = estimate(scenario, tmp_path, "--method", "kalman")
     assert set(topics) == {
-        f"/position/{suffix}" for suffix in ("tracks", "collisions", "twist", "accel", "odometry", "markers")
+        f"/position/{suffix}" for suffix in ("tracks", "threat", "collisions", "twist", "accel", "odometry", "markers")
     }
     assert [message.twist.twist.linear.x for message in topics["/position/twist"]] == table["vx"].tolist()
     assert [message.tracks[0].covariance[7 * 9 + 7] for message in topics["/position/tracks"]] == table[
@@ -78,7 +78,7 @@ def test_a_bag_has_only_the_chosen_topics(scenario, tmp_path, capsys):
         (scenario, "a.mcap", "trakcs", "names 'trakcs'"),
         (scenario, "a.mcap", "", "names ''"),
         (scenario, "a.csv", "tracks", "needs a bag"),
-        (tmp_path / "two.csv", "a.mcap", "twist", "outputs are tracks,collisions"),
+        (tmp_path / "two.csv", "a.mcap", "twist", "outputs are tracks,threat,collisions"),
     ):
         assert reason in refusal(capsys, "estimate", source, "-o", tmp_path / output, "--bag-topics", names)
         assert not (tmp_path / output).exists()

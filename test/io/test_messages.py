@@ -127,9 +127,13 @@ def test_each_type_with_a_size_and_an_orientation_has_its_box():
         listed.objects[0].pose,
     )
     for message, pose in zip((seen, tracked, listed), poses, strict=True):
-        assert not read_scan(message.__msgtype__, message, 9, True).boxes.any()
+        unturned = read_scan(message.__msgtype__, message, 9, True)  # its quaternion is zero, which is no rotation
+        np.testing.assert_allclose(half_sizes(unturned), [2, 1])
+        assert not unturned.descriptions[0].has_heading
         pose.orientation.z = pose.orientation.w = 0.5**0.5
-        np.testing.assert_allclose(half_sizes(read_scan(message.__msgtype__, message, 9, True)), [1, 2])
+        turned = read_scan(message.__msgtype__, message, 9, True)
+        np.testing.assert_allclose(half_sizes(turned), [1, 2])
+        assert turned.descriptions[0].has_heading
     tracked.objects[0].shape.type = 1  # a cylinder, whose x is its diameter
     np.testing.assert_allclose(half_sizes(read_scan(tracked.__msgtype__, tracked, 9, True)), [2, 2])
     np.testing.assert_allclose(half_sizes(read_markers(marker(size=(4.0, np.nan, np.inf)))), [2, 0])

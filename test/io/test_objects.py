@@ -84,7 +84,7 @@ def test_only_our_own_tracks_are_listed_while_unseen(tmp_path, type_name, associ
 
 def test_a_pose_array_has_tracks_and_no_objects(tmp_path):
     written = outputs(tmp_path, POSE_ARRAY)
-    assert set(written) == {"tracks", "collisions", "markers"}
+    assert set(written) == {"tracks", "threat", "collisions", "markers"}
     (car,) = (track for track in written["tracks"][-1].tracks if track.status == track.TRACKING)
     assert complex(car.velocity.x, car.velocity.y) == pytest.approx(VELOCITY, abs=0.2)
 
