@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from numdiff_ros.collision.approach import NO_COLLISION, Collisions
+from numdiff_ros.collision.braking import Brakes
 from numdiff_ros.collision.contact import Zone
 from numdiff_ros.collision.encounters import CollisionProbabilities, Encounters
 from numdiff_ros.collision.forecast import Forecast, forecast_host, forecast_targets
 from numdiff_ros.collision.levels import Threat
 from numdiff_ros.collision.outlines import NO_PIECES, Outlines, convex_parts, filter_shapes
-from numdiff_ros.collision.threat import Brakes, assess_threats
+from numdiff_ros.collision.threat import assess_threats
 from numdiff_ros.collision.trajectories import Parabolas
 from numdiff_ros.estimators.base import Array, extrapolate
 from numdiff_ros.geometry.frames import has_fixed_frame, is_fixed, is_optical, needs_shapes

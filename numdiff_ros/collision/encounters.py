@@ -105,7 +105,8 @@ class Encounters:
         """Return the standard deviation of each time of contact: that of the gap, over the speed at which it closes."""
         hits = np.isfinite(contacts.time)
         time, normal = np.where(hits, contacts.time, 0), np.exp(1j * np.angle(contacts.normal))
-        variance = sum(body.variance(time, normal) for body in (self.targets, self.host) if body is not None)
+        bodies = [self.targets] if self.host is None else [self.targets, self.host]
+        variance = sum(body.variance(time, normal, may_stop=self.host is not None) for body in bodies)
         sigma = np.sqrt(variance) / np.maximum(contacts.closing, 1e-9)
         if not self.zone.footprint:  # a grazing path closes slowly, but cannot be in the sphere for long
             times, host, targets = self._likeliest

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from numdiff_ros.collision.encounters import Encounters
-from numdiff_ros.collision.forecast import HostForecast
+from numdiff_ros.collision.forecast import HostForecast, TargetForecast
 from numdiff_ros.collision.trajectories import Arcs, knot_times
 from numdiff_ros.estimators.base import Array
 
@@ -25,25 +25,28 @@ MOST_STEERING, MOST_CURVATURE = 3.0, 0.1  # m/s² and 1/m that ordinary driving 
 WALKING_SPEED, HESITATION = 2.0, 0.3  # m/s at most, and m/s² by which a walker slows before the road
 CROSSING = 0.7  # the least sine between a walker's course and the host's
 SIDEWAYS = 0.3  # the largest cosine between the host's course and the normal of a contact at its side
+MANOEUVRE_TIME = 1.5  # s. A hit that is further off is moved aside no more than one at that time
 STEP = 0.15  # of the knots
 
 
-def may_be_evaded(encounters: Encounters, row: int, host: Arcs, target: Arcs, is_oncoming: bool) -> bool:
-    """Return whether most of k pairs of trajectories that hit would miss, on a turn to the left or to the right."""
-    assert encounters.host is not None
+def may_be_evaded(encounters: Encounters, row: int, time_to_hit: float, is_oncoming: bool) -> bool:
+    """Return whether the likeliest trajectories would miss, on a turn to the left or on one to the right."""
+    assert encounters.host is not None and isinstance(encounters.targets, TargetForecast)
+    twice = np.array([row, row])
+    host, target = encounters.host.take(twice).trajectories(), encounters.targets.take(twice).trajectories()
     steering, target_steering = _expected_steering(encounters.host, row, is_oncoming)
-    is_crossing = abs((target.course * host.course.conj()).imag) > CROSSING
-    hesitation = HESITATION * (is_crossing & (target.speed > 0) & (target.speed < WALKING_SPEED))
-    if not (steering.any() or hesitation.any()):
+    is_crossing = abs((target.course[0] * host.course[0].conj()).imag) > CROSSING
+    is_walker = is_crossing and 0 < target.speed[0] < WALKING_SPEED
+    if not (steering.any() or is_walker):
         return False
-    host = _steered(host, steering)
-    target = _steered(replace(target, acceleration=target.acceleration - hesitation), target_steering)
+    share = (MANOEUVRE_TIME / max(time_to_hit, MANOEUVRE_TIME)) ** 2
+    target = replace(target, acceleration=target.acceleration - share * HESITATION * is_walker)
+    host, target = _steered(host, share * steering), _steered(target, share * target_steering)
     times = knot_times(encounters.horizon, STEP)
-    contacts = encounters.zone.contacts(host.poses(times), target.poses(times), times, np.full(len(host.speed), row))
+    contacts = encounters.zone.contacts(host.poses(times), target.poses(times), times, twice)
     # Nobody walks on into the side of a car that is passing in front of them.
-    walks_into_side = np.tile(hesitation > 0, 2) & ((contacts.normal * host.course.conj()).real < SIDEWAYS)
-    misses = np.isinf(contacts.time) | walks_into_side
-    return bool((misses.reshape(2, -1).mean(axis=1) > 0.5).any())
+    walks_into_side = is_walker & ((contacts.normal * host.course.conj()).real < SIDEWAYS)
+    return bool((np.isinf(contacts.time) | walks_into_side).any())
 
 
 def _expected_steering(host: HostForecast, row: int, is_oncoming: bool) -> tuple[Array, Array]:
@@ -60,9 +63,7 @@ def _expected_steering(host: HostForecast, row: int, is_oncoming: bool) -> tuple
 
 
 def _steered(arcs: Arcs, accelerations: Array) -> Arcs:
-    """Return all the trajectories once for each of some further accelerations to the left."""
-    count = len(arcs.speed)
-    arcs = arcs.take(np.tile(np.arange(count), len(accelerations)))
-    change = np.clip(accelerations, -MOST_STEERING, MOST_STEERING).repeat(count) / np.maximum(arcs.speed, 1e-3) ** 2
+    """Return the trajectories with further accelerations to the left."""
+    change = np.clip(accelerations, -MOST_STEERING, MOST_STEERING) / np.maximum(arcs.speed, 1e-3) ** 2
     change = np.clip(change, -MOST_CURVATURE, MOST_CURVATURE)
     return replace(arcs, curvature=arcs.curvature + change, spin=arcs.spin + change)

@@ -55,8 +55,11 @@ class Forecast(Rows):
         scales = share ** np.arange(3)
         return replace(self, covariance=self.covariance * np.outer(scales, scales))
 
-    def variance(self, times: Array, towards: Array) -> Array:
+    def variance(self, times: Array, towards: Array, may_stop: bool) -> Array:
         """Return the variance in m² of each body's place at its time, along its unit complex number."""
+        if may_stop:  # it grows no further once the body stands
+            speed, deceleration = self.mean[:, 0, 1], np.maximum(-self.mean[:, 0, 2], 1e-9)
+            times = np.where(speed > 0, np.minimum(times, speed / deceleration - self.since), times)
         along, across = self.variances(times[:, None])[..., 0]
         share = (towards / self.direction).real ** 2
         return share * along + (1 - share) * across

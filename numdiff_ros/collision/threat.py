@@ -8,17 +8,17 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from statistics import median
-from typing import NamedTuple
 
 import numpy as np
 
-from numdiff_ros.collision.contact import Contacts, Zone
+from numdiff_ros.collision.braking import LONGEST_HORIZON, SLOWEST_CLOSING, Brakes, BrakingSearch
+from numdiff_ros.collision.contact import Contacts
 from numdiff_ros.collision.draws import FEW_DRAWS
 from numdiff_ros.collision.encounters import COARSE_STEP, Encounters
 from numdiff_ros.collision.evasion import may_be_evaded
 from numdiff_ros.collision.forecast import ROAD_SPEED, TargetForecast, as_if_over_ground
 from numdiff_ros.collision.levels import Level, Threat
-from numdiff_ros.collision.trajectories import Arcs, knot_times
+from numdiff_ros.collision.trajectories import knot_times
 from numdiff_ros.estimators.base import Array
 
 BRAKE_PROBABILITY, WARNING_PROBABILITY = 0.5, 0.3  # of a hit. A warning looks further ahead, where all is less sure
@@ -30,32 +30,13 @@ UNSEEN_TIME = 0.6  # s
 GLANCING = 0.2  # of the host's speed: the gap closes no faster
 WARNING_TIME = 1.0  # s before the brake
 TIME_MARGIN = 0.1  # s: for the errors of the estimates, beyond the wait for the next scan
-GAP_MARGIN = 0.3  # m that braking is to leave clear
-GAP_MARGIN_TIME = 0.2  # s of its speed: a slow host needs less
 LOOK_BEYOND = 1.5  # s past the host's stopping time, so that the warning is in reach
-LONGEST_HORIZON = 40  # s
-SLOWEST_CLOSING = 0.05  # m/s. Slower, a body does not move into the other
 UNNOTICED_DECELERATION = 0.2  # m/s², which counts as none
 SPREADING_TIME = 1.8  # s. Drivers keep their lanes, so a brake that must come sooner is not put off by a wider spread
 FROM_BEHIND = 0.5  # of the host's speed: it draws away from the contact at least so fast
 OWN_SHARE = 0.25  # of the closing speed that must be the host's, for braking to soften a hit
-HEAD_ON = 0.5  # the least cosine between the host's course and the contact's normal
 REACH_SIGMAS = 0.6  # a target whose likeliest path passes further off is no likely hit
 TYPICAL_QUANTILES = np.linspace(0.1, 0.9, 5)  # of the time of contact, among the draws that hit
-DECELERATIONS = (0.01, 100.0)  # m/s²: the range of the search
-SEARCH_STEP = 0.15  # of its knots
-TRIES = 12  # in each of its two rounds
-
-
-class Brakes(NamedTuple):
-    """What the host can do. Times are in seconds."""
-
-    dead_time: float
-    deceleration: float  # m/s²
-    interval: float  # until the next decision
-
-    def stopping_time(self, speed: float) -> float:
-        return self.dead_time + speed / self.deceleration
 
 
 def assess_threats(encounters: Encounters, is_established: Array, delay: float, brakes: Brakes) -> dict[int, Threat]:
@@ -109,73 +90,28 @@ def _assess(encounters: Encounters, row: int, contacts: Contacts, brakes: Brakes
     typical = hits[np.argsort(contacts.time[hits])[(TYPICAL_QUANTILES * len(hits)).astype(int)]]
     host = encounters.host.take(slice(row, row + 1)).trajectories(FEW_DRAWS).take(typical)
     target = encounters.targets.take(slice(row, row + 1)).trajectories(FEW_DRAWS).take(typical)
-    delays, decelerations = _BrakingSearch(encounters.zone, row, host, target, brakes).run(contacts.time[typical])
+    delays, decelerations = BrakingSearch(encounters.zone, row, host, target, brakes).run(contacts.time[typical])
     # Where it is too late, braking still softens a hit that the host drives into, but not one from the side.
     is_helped = (delays >= 0) | (host_speed[typical] > OWN_SHARE * contacts.closing[typical])
     if 2 * is_helped.sum() < len(typical):
         return None
     time_to_brake = max(median(delays[is_helped].tolist()), 0.0)
     spare = time_to_brake - brakes.interval - TIME_MARGIN
-    velocity = complex(*encounters.targets.mean[row, :2, 1]) * encounters.targets.direction[row]
-    oncoming_speed = -(velocity / encounters.host.direction[row]).real
-    is_glancing = encounters.host.is_steered[row] and contacts.closing[typical].mean() < GLANCING * host.speed.mean()
-    is_doubtful = oncoming_speed > ONCOMING_SPEED or is_glancing or encounters.targets.since[row] > UNSEEN_TIME
-    if spare <= 0 and len(hits) >= (SURE_PROBABILITY if is_doubtful else BRAKE_PROBABILITY) * FEW_DRAWS:
-        level = (
-            Level.WARNING if may_be_evaded(encounters, row, host, target, oncoming_speed > ROAD_SPEED) else Level.BRAKE
-        )
+    if spare <= 0 and _is_sure(encounters, row, len(hits) / FEW_DRAWS, Contacts(*(each[typical] for each in contacts))):
+        level = Level.BRAKE
     else:
         level = Level.WARNING if spare <= WARNING_TIME else Level.CLEAR
     return Threat(level, "", median(decelerations[is_helped].tolist()), time_to_brake)
 
 
-class _BrakingSearch:
-    """Tries later and gentler braking on k pairs of trajectories that hit, until they hit again."""
-
-    def __init__(self, zone: Zone, row: int, host: Arcs, target: Arcs, brakes: Brakes) -> None:
-        self._zone = zone.widened(min(GAP_MARGIN, GAP_MARGIN_TIME * float(host.speed.mean())))
-        self._row = row
-        self._brakes = brakes
-        self._count = len(host.speed)
-        tries = np.tile(np.arange(self._count).repeat(TRIES), 2)  # those of the delay, and those of the deceleration
-        host = host.take(tries)
-        keeps_speed = np.arange(len(tries)) >= len(tries) // 2
-        self._host = replace(
-            host, acceleration=np.where(keeps_speed, np.maximum(host.acceleration, 0), host.acceleration)
-        )
-        self._target = target.take(tries)
-
-    def run(self, contact_times: Array) -> tuple[Array, Array]:
-        """Return the longest safe delay of full braking, negative if none is, and the least safe deceleration."""
-        brakes, count = self._brakes, self._count
-        horizon = math.ceil(2 * contact_times.max() + brakes.stopping_time(self._host.speed.max()))
-        times = knot_times(min(horizon, LONGEST_HORIZON), SEARCH_STEP)
-        gentlest, hardest = DECELERATIONS
-        # Both searches run on a scale from 0, the safest, to 1, and narrow down on the last try before the first hit.
-        safe, step = np.zeros(2 * count), 1 / (TRIES - 1)
-        for _ in range(2):
-            tries = safe[:, None] + step * np.arange(TRIES)
-            delays = np.append(contact_times[:, None] * tries[:count], np.zeros(count * TRIES))
-            decelerations = np.append(
-                np.full(count * TRIES, brakes.deceleration), hardest * (gentlest / hardest) ** tries[count:]
-            )
-            hits = self._hits(times, brakes.dead_time + delays, decelerations).reshape(-1, TRIES)
-            last_safe = np.where(hits.any(axis=1), hits.argmax(axis=1), TRIES) - 1
-            safe += step * np.maximum(last_safe, 0)
-            step /= TRIES
-        delays = np.where(last_safe[:count] < 0, -1.0, contact_times * safe[:count])
-        return delays, hardest * (gentlest / hardest) ** np.minimum(safe[count:], 1)
-
-    def _hits(self, times: Array, onsets: Array, decelerations: Array) -> Array:
-        """Return whether each try hits, with braking from its onset on."""
-        host = self._host
-        speeds, decelerations = host.speed_at(onsets), np.maximum(decelerations, -host.acceleration)
-        braking = np.clip(times - onsets[:, None], 0, (speeds / decelerations)[:, None])
-        progress = host.progress(np.minimum(times, onsets[:, None]))
-        progress += braking * (speeds[:, None] - decelerations[:, None] * braking / 2)
-        owners = np.full(len(onsets), self._row)
-        contacts: Contacts = self._zone.contacts(host.poses(times, progress), self._target.poses(times), times, owners)
-        # What runs head-on into a host that has stopped is beyond any brake.
-        is_head_on = (contacts.normal * host.course.conj()).real > HEAD_ON
-        is_run_into = is_head_on & (contacts.closing + contacts.target_speed < SLOWEST_CLOSING)
-        return np.isfinite(contacts.time) & ~(is_run_into & (contacts.target_speed < -SLOWEST_CLOSING))
+def _is_sure(encounters: Encounters, row: int, probability: float, typical: Contacts) -> bool:
+    """Return whether a hit is certain enough for an emergency brake."""
+    host, targets = encounters.host, encounters.targets
+    assert host is not None
+    velocity = complex(*targets.mean[row, :2, 1]) * targets.direction[row]
+    oncoming_speed = -(velocity / host.direction[row]).real
+    is_glancing = host.is_steered[row] and typical.closing.mean() < GLANCING * max(host.mean[row, 0, 1], 0)
+    is_doubtful = oncoming_speed > ONCOMING_SPEED or is_glancing or targets.since[row] > UNSEEN_TIME
+    if probability < (SURE_PROBABILITY if is_doubtful else BRAKE_PROBABILITY):
+        return False
+    return not may_be_evaded(encounters, row, median(typical.time.tolist()), oncoming_speed > ROAD_SPEED)

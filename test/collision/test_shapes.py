@@ -30,7 +30,7 @@ from numdiff_ros.collision.approach import NO_COLLISION
 from numdiff_ros.collision.levels import Level
 from numdiff_ros.io.bags.types import blank_message
 from numdiff_ros.io.messages.fields import set_xyz
-from numdiff_ros.sensing.samples import Scan
+from numdiff_ros.sensing.samples import ObjectClass, Scan
 
 HOST = straight(10)
 BESIDE = 30 - 1j * (HALF_WIDTH + 0.7 + CAR_WIDTH / 2)  # a car along the road is passed with 0.7 m to spare
@@ -175,3 +175,10 @@ def test_the_target_radius_adds_to_the_radius_of_the_zone(settings):
     for radius in (0.0, 1.0):
         step = steps_of(items, settings, **{"collision.target_radius": radius})[-1]
         assert time_to_collision(step) == pytest.approx((30 - 2 - radius) / 10 - 2, abs=0.02)
+
+
+@pytest.mark.parametrize(("road_height", "is_obstacle"), [(2.0, True), (6.0, False)], ids=["ramp", "bridge"])
+def test_a_car_up_a_ramp_is_an_obstacle_and_one_on_a_bridge_is_not(road_height, is_obstacle):
+    car = Target(standing(35), CAR, ObjectClass.VEHICLE, z=road_height + CAR[2] / 2)
+    steps = steps_of(scene(HOST, [car], 2.0), axes="xy", **{"collision.height": 1.6})
+    assert brakes(steps) == is_obstacle

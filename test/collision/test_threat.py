@@ -1,5 +1,7 @@
 """The threat: when BRAKE and WARNING come, and the numbers beside them, against the kinematics of braking."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support.drives import FOOTPRINT
@@ -206,3 +208,34 @@ def test_an_output_bag_has_a_threat_for_each_scan(tmp_path):
     assert warning.time_to_brake == pytest.approx(last_safe_time(16 - MARGIN, 10), abs=0.05)
     assert warning.required_deceleration == pytest.approx(10**2 / (2 * (16 - MARGIN - 10 * DEAD_TIME)), rel=0.05)
     assert warning.stopping_time == pytest.approx(DEAD_TIME + 10 / DECELERATION, abs=0.03)
+
+
+@pytest.mark.parametrize("speed", [0, 20])
+def test_the_stopping_time_is_the_hosts_own_on_a_clear_road_too(speed):
+    threat = steps_of(scene(straight(speed), [car_ahead(20, left=5)], 1.5))[-1].threat
+    assert threat.stopping_time == pytest.approx(DEAD_TIME + speed / DECELERATION, abs=0.05)
+
+
+def test_a_tram_brakes_in_time_although_it_must_look_far_ahead():
+    gap = 15 * (2.05 + DEAD_TIME + 15 / (2 * 1.2))
+    steps = steps_of(scene(straight(15), [car_ahead(gap)], 2.1), **{"collision.deceleration": 1.2})
+    assert 1.4 <= first_time(steps, Level.BRAKE) <= 2.05
+
+
+@pytest.mark.parametrize(("frame", "axes"), [("world", "xy"), ("radar", "y")])
+def test_relative_positions_brake_whatever_their_frame_is_called_and_along_y_too(frame, axes):
+    items = scene(straight(10), [Target(standing(2 + 10 * (2.05 + DEAD_TIME + 10 / 16)), POINT)], 2.5, frame=None)
+    order = [1, 0, 2] if axes == "y" else [0, 1, 2]
+    steps = steps_of(
+        [replace(item, frame_id=frame, positions=item.positions[:, order]) for item in items], {"axes": axes}
+    )
+    assert 2.05 - EARLIEST <= first_time(steps, Level.BRAKE) <= 2.05
+    assert steps[-1].threat.level == Level.BRAKE
+    assert steps[-1].threat.stopping_time == pytest.approx(DEAD_TIME + 10 / DECELERATION, abs=0.1)
+
+
+def test_in_relative_motion_a_crossing_cyclist_is_not_taken_for_a_lane_change():
+    cyclist = Target(straight(4.5j, NOSE + 20 * 4 - 4.5j * 4, np.pi / 2), (1.8, 0.6, 1.7))
+    steps = steps_of(scene(straight(20), [cyclist], 2.6, frame=None), FOOTPRINT)
+    assert first_time(steps, Level.WARNING) < first_time(steps, Level.BRAKE) - 0.5
+    assert first_time(steps, Level.BRAKE) <= last_safe_time(80 - 0.3, 20)

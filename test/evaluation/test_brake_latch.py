@@ -105,3 +105,15 @@ def test_one_clear_scan_after_a_silence_does_not_release(braking):
 def test_time_that_goes_back_neither_ends_nor_prolongs_a_hold(braking, seen_ids, seconds):
     braking.times = itertools.count(0.0, PERIOD)
     assert braking.seconds_held(CLEAR, seen_ids) == seconds
+
+
+@pytest.mark.parametrize(("after", "holds"), [(BRAKING, True), (CLEAR, False)])
+def test_a_brake_for_blindness_goes_on_if_it_is_found_to_be_needed(after, holds):
+    scans = Scans()
+    scans.feed(BLIND)
+    assert scans.feed(after, count=3) == [holds] * 3
+
+
+def test_the_track_that_the_host_is_braking_for_outranks_a_distant_one():
+    distant = Threat(Level.CLEAR, "far", 0.5, 2.0)
+    assert min([distant, BRAKING], key=lambda threat: threat.urgency) == BRAKING

@@ -95,7 +95,7 @@ def assess(target, host, scale, half_axes, over_ground, footprint=CAR):
     targets, hosts = Forecast(*gaussian(target, scale, over_ground)), None
     if over_ground:
         targets = TargetForecast(**vars(targets), fade=np.array([TARGET_FADE]))
-        straight = dict.fromkeys(("heading", "yaw_rate", "steadiness", "rim_speed"), np.zeros(1))
+        straight = dict.fromkeys(("heading", "yaw_rate", "steadiness", "steering", "turned", "rim_speed"), np.zeros(1))
         state = gaussian(host, HOST_SCALE * scale, over_ground)
         hosts = HostForecast(*state, **straight, is_steered=np.ones(1, bool))
     encounters = Encounters(targets, hosts, zone(half_axes, footprint), HORIZON)

@@ -106,3 +106,13 @@ def test_zeros_from_the_first_message_do_not_brake_and_the_target_after_them_doe
     assert not any(step.assessment.probabilities.probability.any() for step in steps[:25])
     assert not brakes(steps[:36])
     assert first_time(steps, Level.BRAKE) <= 5.0 - 0.3 - 10 / 16
+
+
+@pytest.mark.parametrize("distance", [1.5, 2.5, 30.0])
+def test_the_step_from_the_first_zeros_to_a_target_is_no_motion(distance):
+    items = scene(standing(0), [Target(standing(distance), POINT)], 4.0, frame=None)
+    items[:20] = [replace(item, positions=np.zeros((1, 3))) for item in items[:20]]
+    steps = steps_of(items, {"collision.radius": 0.5})
+    assert is_clear(steps)
+    assert steps[20].rows.position[0, 0] == pytest.approx(distance, abs=0.15)
+    assert max(abs(step.rows.velocity).max() for step in steps[25:]) < 0.4
