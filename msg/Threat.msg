@@ -1,7 +1,8 @@
 # Whether to brake, for one input topic. It has the header of its TrackStateArray. SI units; every number is finite.
+# docs/planners.md says when a hit is in doubt. With no fixed frame, the host is taken to drive forwards.
 
-uint8 CLEAR=0
-uint8 WARNING=1  # braking must begin within about a second
+uint8 CLEAR=0    # also where the host already brakes enough; required_deceleration then says how much that is
+uint8 WARNING=1  # braking must begin within about a second, or is due for a hit that is still in doubt
 uint8 BRAKE=2    # this is the last message at which braking still avoids the hit, or it is too late and braking softens it
 uint8 BLIND=3    # as is_blind in TrackCollisionArray; the fields below then say little
 

@@ -36,8 +36,8 @@ float64[81] covariance
 # Standard deviation of the sensor's position noise on each axis, in m; 0 on an axis that is not estimated.
 geometry_msgs/Vector3 noise_sigma
 
-# The fields below are relative to the host, which is the origin of the input's frame. They assume
-# constant acceleration, count from header.stamp and look ahead by collision.horizon.
+# The fields below are relative to the host, which by default is the origin of the input's frame. They follow the
+# forecast of docs/forecast.md, count from header.stamp and look ahead by collision.horizon.
 
 # Seconds until the target first comes within collision.radius; 0 if it is there now; else NO_COLLISION.
 float64 time_to_collision
