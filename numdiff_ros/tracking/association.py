@@ -189,12 +189,12 @@ def _assign(tracks: Estimates, axes: Array, limits: Array, points: Array, times_
 def _spacings_at_hits(pairs: list[_Pair], points: Array, unmatched: Array) -> Array:
     """Return the spacing of the clutter round each pair's detection, in m.
 
-    A track that was seen once and then missed has so wide a gate that it takes almost any detection. To the tracks that
-    have a velocity, those detections are clutter too, or dense clutter would seem sparse and confirm tracks.
+    A track that was seen only once has so wide a gate that it takes almost any detection. To the tracks that have a
+    velocity, those detections are clutter too, or dense clutter would seem sparse and confirm tracks.
     """
     hits = points[[pair.row for pair in pairs]]
     spacings = _clutter_spacing(points[unmatched], hits)
-    if doubtful := [pair.row for pair in pairs if pair.track.misses and not pair.track.has_velocity]:
+    if doubtful := [pair.row for pair in pairs if not pair.track.has_velocity]:
         has_velocity = np.array([pair.track.has_velocity for pair in pairs])
         spacings[has_velocity] = _clutter_spacing(np.vstack([points[unmatched], points[doubtful]]), hits[has_velocity])
     return spacings
