@@ -139,7 +139,7 @@ def test_the_verdict_finds_the_sensor_the_error_and_the_brake_without_the_truth(
     assert "The smoothed estimate is not the truth" in page.text
 
     live = estimate(source, tmp_path, "--collisions")
-    onset = live["t"][(live["probability"] >= 0.5) & (live["time_to_hit"] <= 1.5) & (live["status"] == "TRACKING")][0]
+    onset = live["t"][live["level"] == "BRAKE"][0]
     (event,) = (row for row in page.rows if len(row) == 5 and " to " in row[0])
     assert float(event[0].split()[0]) == pytest.approx(onset - live["t"][0]) and event[2].startswith("right")
 
@@ -151,7 +151,9 @@ def test_a_long_recordings_brake_is_found_among_fewer_assessed_rows(tmp_path, mo
 
     exact = onset()
     monkeypatch.setattr(braking, "ASSESSED_ROWS", 60)
-    assert onset() == exact and float(exact.split()[0]) == pytest.approx(13.5, abs=0.15)
+    # Contact is at 15 s. Before it come the dead time, braking from 2 m/s, a gap of 0.3 m, a scan and a margin.
+    due = 15 - (0.3 + 2 / (2 * 8) + 0.3 / 2 + 0.05 + 0.1)
+    assert onset() == exact and float(exact.split()[0]) == pytest.approx(due, abs=0.1)
 
 
 def test_a_known_delay_is_the_lag_that_is_reported(tmp_path):
