@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from numdiff_ros import Status
-from numdiff_ros.collision.threat import GAP_MARGIN, TIME_MARGIN
+from numdiff_ros.collision.braking import GAP_MARGIN
+from numdiff_ros.collision.threat import TIME_MARGIN
 from numdiff_ros.evaluation.brake_rule import BRAKE_TIME
 from numdiff_ros.sensing.samples import EgoPose, Scan, Transform, Transforms
 from support.drives import ns, pose
