@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from numdiff_ros.collision.contact import Contacts, Zone
+from numdiff_ros.collision.forecast import TIGHT_TURN
 from numdiff_ros.collision.trajectories import Arcs, knot_times
 from numdiff_ros.estimators.base import Array
 
@@ -63,7 +64,7 @@ class BrakingSearch:
             decelerations = np.append(
                 np.full(count * TRIES, brakes.deceleration), hardest * (gentlest / hardest) ** tries[count:]
             )
-            hits = self._hits(times, brakes.dead_time + delays, decelerations).reshape(-1, TRIES)
+            hits = self._hits(times, brakes.dead_time + delays, decelerations)
             last_safe = np.where(hits.any(axis=1), hits.argmax(axis=1), TRIES) - 1
             safe += step * np.maximum(last_safe, 0)
             step /= TRIES
@@ -71,7 +72,7 @@ class BrakingSearch:
         return delays, hardest * (gentlest / hardest) ** np.minimum(safe[count:], 1)
 
     def _hits(self, times: Array, onsets: Array, decelerations: Array) -> Array:
-        """Return whether each try hits, with braking from its onset on."""
+        """Return (2k, TRIES): whether each try hits, with braking from its onset on."""
         host = self._host
         speeds, decelerations = host.speed_at(onsets), np.maximum(decelerations, -host.acceleration)
         braking = np.clip(times - onsets[:, None], 0, (speeds / decelerations)[:, None])
@@ -79,7 +80,10 @@ class BrakingSearch:
         progress += braking * (speeds[:, None] - decelerations[:, None] * braking / 2)
         owners = np.full(len(onsets), self._row)
         contacts: Contacts = self._zone.contacts(host.poses(times, progress), self._target.poses(times), times, owners)
-        # What runs head-on into a host that has stopped is beyond any brake.
+        hits = np.isfinite(contacts.time).reshape(-1, TRIES)
+        # What runs head-on into a host that has stopped is beyond any brake, unless the host can stay out of its way.
         is_head_on = (contacts.normal * host.course.conj()).real > HEAD_ON
         is_run_into = is_head_on & (contacts.closing + contacts.target_speed < SLOWEST_CLOSING)
-        return np.isfinite(contacts.time) & ~(is_run_into & (contacts.target_speed < -SLOWEST_CLOSING))
+        is_run_into = (is_run_into & (contacts.target_speed < -SLOWEST_CLOSING)).reshape(-1, TRIES)
+        can_give_way = (abs(host.curvature[::TRIES]) > TIGHT_TURN) & ~hits[:, 0]
+        return hits & (~is_run_into | can_give_way[:, None])

@@ -11,14 +11,13 @@ from dataclasses import replace
 import numpy as np
 
 from numdiff_ros.collision.encounters import Encounters
-from numdiff_ros.collision.forecast import HostForecast, TargetForecast
+from numdiff_ros.collision.forecast import TIGHT_TURN, HostForecast, TargetForecast
 from numdiff_ros.collision.trajectories import Arcs, knot_times
 from numdiff_ros.estimators.base import Array
 
 STEERING_NOISE = 0.02  # rad/s of yaw rate that a driver uses to keep a lane
 COUNTER_STEERING = 3.0  # times the last change of the yaw rate: a lane change ends with a swing the other way
-TIGHT_TURN = 1 / 20  # 1/m. A tighter one is at a junction
-MOST_OF_A_TURN = 0.9  # rad, after which that may end at any moment
+MOST_OF_A_TURN = 0.9  # rad, after which a turn at a junction may end at any moment
 LANE_KEEPING, LANE_SPEED = 0.25, 8.0  # m/s² that a driver may add at any time, above that speed in m/s
 ONCOMING_STEERING = 2.0  # m/s² of each vehicle, for a bend that lies between them
 MOST_STEERING, MOST_CURVATURE = 3.0, 0.1  # m/s² and 1/m that ordinary driving does not exceed

@@ -27,7 +27,9 @@ CURVATURE_SIGMA = 0.015  # 1/m: the same for the steering, which is the limit at
 SLIP, SLIP_SPEED, SLIP_TIME = 0.05, 0.05, 0.15
 WRONG_HEADING_SIGMAS = 4.0  # from so much further off, it is the box that is wrong
 PARALLEL, ROAD_SPEED = 0.25, 3.0  # rad at most off the host's path, and m/s at least, for a target to follow the road
+TIGHT_TURN = 1 / 20  # 1/m. A tighter one is at a junction
 TIGHTEST_TURN = 0.25  # 1/m: of a target's path
+LANE_CHANGE_TIME = 1.5  # s in which a drift across the road fades
 TARGET_FADE = 2.5  # s in which a target's curvature fades
 HOST_FADES = (2.0, 12.0)  # s: the same for the host, in a turn that has just begun and in a steady one
 LONGEST_TURN = 2.5  # rad that the host goes on to turn at most while it drives: a tight turn is soon over
@@ -177,9 +179,10 @@ def _following_the_road(states: Array, host: HostForecast) -> tuple[Array, Array
     sense = np.sign(along_road.real)
     bend = sense * abs(velocity) ** 2 * curvature / np.maximum(abs(tangent), 0.5)
     is_parallel = (abs(along_road.imag) < PARALLEL * abs(velocity)) & (abs(velocity) > ROAD_SPEED)
-    straightening = -sense * along_road.imag / TARGET_FADE
+    straightening = -sense * along_road.imag / LANE_CHANGE_TIME
     bend_share = abs(bend) / (abs(bend) + abs(straightening) + ACROSS_SIGMAS[0])
-    return is_parallel & host.is_steered, bend + straightening, TARGET_FADE + bend_share * (host.fade - TARGET_FADE)
+    fade = LANE_CHANGE_TIME + bend_share * (host.fade - LANE_CHANGE_TIME)
+    return is_parallel & host.is_steered, bend + straightening, fade
 
 
 def forecast_host(measured: Forecast, host: Host, reach: float) -> HostForecast:
