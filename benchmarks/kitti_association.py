@@ -104,7 +104,7 @@ def main() -> int:
         theirs = score(frames, associate=False)
         if arguments.each and ours["scored"]:
             report(file.stem, ours, theirs)
-        total = totals.setdefault("Tuning" if int(file.stem) in TUNING else "Held out", (Counter(), Counter()))
+        total = totals.setdefault("Tuning" if int(file.stem) in TUNING else "Others", (Counter(), Counter()))
         total[0].update(ours)
         total[1].update(theirs)
     passed = [report(title, *total) for title, total in totals.items()]
