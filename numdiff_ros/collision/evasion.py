@@ -21,7 +21,7 @@ MOST_OF_A_TURN = 0.9  # rad, after which a turn at a junction may end at any mom
 LANE_KEEPING, LANE_SPEED = 0.25, 8.0  # m/s² that a driver may add at any time, above that speed in m/s
 ONCOMING_STEERING = 2.0  # m/s² of each vehicle, for a bend that lies between them
 MOST_STEERING, MOST_CURVATURE = 3.0, 0.1  # m/s² and 1/m that ordinary driving does not exceed
-WALKING_SPEED, HESITATION = 2.0, 0.3  # m/s at most, and m/s² by which a walker slows before the road
+WALKING_SPEED = 2.0  # m/s at most
 CROSSING = 0.7  # the least sine between a walker's course and the host's
 SIDEWAYS = 0.3  # the largest cosine between the host's course and the normal of a contact at its side
 MANOEUVRE_TIME = 1.5  # s. A hit that is further off is moved aside no more than one at that time
@@ -39,7 +39,6 @@ def may_be_evaded(encounters: Encounters, row: int, time_to_hit: float, is_oncom
     if not (steering.any() or is_walker):
         return False
     share = (MANOEUVRE_TIME / max(time_to_hit, MANOEUVRE_TIME)) ** 2
-    target = replace(target, acceleration=target.acceleration - share * HESITATION * is_walker)
     host, target = _steered(host, share * steering), _steered(target, share * target_steering)
     times = knot_times(encounters.horizon, STEP)
     contacts = encounters.zone.contacts(host.poses(times), target.poses(times), times, twice)
