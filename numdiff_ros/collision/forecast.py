@@ -182,7 +182,8 @@ def _following_the_road(states: Array, host: HostForecast) -> tuple[Array, Array
     straightening = -sense * along_road.imag / LANE_CHANGE_TIME
     bend_share = abs(bend) / (abs(bend) + abs(straightening) + ACROSS_SIGMAS[0])
     fade = LANE_CHANGE_TIME + bend_share * (host.fade - LANE_CHANGE_TIME)
-    return is_parallel & host.is_steered, bend + straightening, fade
+    shows_road = host.is_steered & (host.mean[:, 0, 1] > STANDING_SPEED[ObjectClass.UNKNOWN])
+    return is_parallel & shows_road, bend + straightening, fade
 
 
 def forecast_host(measured: Forecast, host: Host, reach: float) -> HostForecast:
