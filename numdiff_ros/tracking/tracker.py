@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from numdiff_ros.estimators.base import DIVERGED, JUMP, OUTLIER, TOO_FAST, Array
+from numdiff_ros.estimators.base import DIVERGED, IGNORING, JUMP, OUTLIER, TOO_FAST, Array
 from numdiff_ros.faults import Faults
 from numdiff_ros.sensing.measurements import Measurements, Timestamp
 from numdiff_ros.sensing.samples import NANOSECONDS
@@ -68,17 +68,11 @@ class Tracker:
         self._pass_time(measurements.scan.received_ns)
         tracks: list[Any] = list(map(self.tracks.get, measurements.ids))
         to_filter, to_restart, to_initiate = self._sort_rows(measurements, tracks)
-        appearing = [
-            row for row in to_filter if tracks[row].is_placeholder and self._appears(measurements, tracks, row)
-        ]
-        if appearing:
-            to_filter = [row for row in to_filter if row not in appearing]
         jumped = self._filter(measurements, tracks, to_filter) if to_filter else []
-        to_start = to_restart + appearing
+        to_start = to_restart
         if to_initiate:
-            to_start += self._initiate(measurements, tracks, to_initiate, scores)
+            to_start = sorted(to_restart + self._initiate(measurements, tracks, to_initiate, scores))
         if to_start:
-            to_start.sort()
             prior = self._noise_prior.at(measurements.timestamps[to_start[0]].time_ns, self.tracks.values())
             self._start(measurements, tracks, to_start, prior)
         if self._needs_heights or measurements.boxes is not None or measurements.scan.entries is not None:
@@ -143,7 +137,7 @@ class Tracker:
 
     def _filter(self, measurements: Measurements, tracks: list[Any], rows: list[int]) -> list[int]:
         """Predict the tracks of `rows` to their samples, and update them. Return those that had to restart."""
-        updated, slots, intervals, uneven = [], [], [], []
+        updated, slots, intervals, uneven, leaving = [], [], [], [], []
         timestamps, has_header = measurements.timestamps, measurements.header is not None
         for row in rows:
             track = tracks[row]
@@ -152,7 +146,8 @@ class Tracker:
             track.seen_ns = track.timestamp.time_ns if has_header else self.deleter.now_ns
             if usual_ns and track.interval_ns > UNEVEN_RATIO * usual_ns:
                 uneven.append(row)
-            track.is_placeholder = track.is_placeholder and not self._distance(measurements, row)
+            if track.is_placeholder and self._distance(measurements, row):
+                leaving.append(row)
             updated.append(track)
             slots.append(track.slot)
             intervals.append(track.interval_ns / NANOSECONDS)
@@ -170,11 +165,21 @@ class Tracker:
             flags = np.where(is_broken, DIVERGED, 0 if flags is None else flags)
             for row in np.compress(is_broken, rows).tolist():
                 self._start(measurements, tracks, [row], self._noise_prior.at(timestamps[row].time_ns, ()))
-        if flags is None:
+        for row in leaving:
+            self._leave_zero(measurements, tracks, row, 0 if flags is None else int(flags[rows.index(row)]))
+        if flags is None and not leaving:
             return []
-        for index in flags.nonzero()[0].tolist():
+        for index in [] if flags is None else flags.nonzero()[0].tolist():
             self._apply_flags(measurements, tracks, rows[index], int(flags[index]), states.mean[index, :, 1])
         return [row for row in rows if tracks[row].samples == 1]
+
+    def _leave_zero(self, measurements: Measurements, tracks: list[Any], row: int, flags: int) -> None:
+        """Take in a placeholder's first other position. If the filter has rejected it, the track is still at zero."""
+        track = tracks[row]
+        track.is_placeholder = bool(flags & (OUTLIER | IGNORING))
+        has_appeared = track.samples > 2 and self._distance(measurements, row) > LONGEST_FIRST_STEP
+        if has_appeared and not flags & (OUTLIER | IGNORING | JUMP):  # the filter has taken the step for motion
+            self._apply_flags(measurements, tracks, row, JUMP, np.zeros(self.bank.width))
 
     def _apply_flags(
         self, measurements: Measurements, tracks: list[Any], row: int, flags: int, velocity: Array
@@ -222,10 +227,6 @@ class Tracker:
             track.seen_ns = timestamp.time_ns if measurements.header else self.deleter.now_ns
             track.is_placeholder = not self._distance(measurements, row)
             self.deleter.watch(track)
-
-    def _appears(self, measurements: Measurements, tracks: list[Any], row: int) -> bool:
-        """Return whether a placeholder's sample is a target that has come into view, and not one that moves off."""
-        return tracks[row].samples > 1 and self._distance(measurements, row) > LONGEST_FIRST_STEP
 
     def _distance(self, measurements: Measurements, row: int) -> float:
         """Return how far a sample is from the origin of its own frame, on the estimated axes."""

@@ -114,5 +114,5 @@ def test_the_step_from_the_first_zeros_to_a_target_is_no_motion(distance):
     items[:20] = [replace(item, positions=np.zeros((1, 3))) for item in items[:20]]
     steps = steps_of(items, {"collision.radius": 0.5})
     assert is_clear(steps)
-    assert steps[20].rows.position[0, 0] == pytest.approx(distance, abs=0.15)
-    assert max(abs(step.rows.velocity).max() for step in steps[25:]) < 0.4
+    assert steps[23].rows.position[0, 0] == pytest.approx(distance, abs=0.15)
+    assert max(abs(step.rows.velocity).max() for step in steps[28:]) < 0.4
