@@ -33,6 +33,7 @@ LANE_CHANGE_TIME = 1.5  # s in which a drift across the road fades
 TARGET_FADE = 2.5  # s in which a target's curvature fades
 HOST_FADES = (2.0, 12.0)  # s: the same for the host, in a turn that has just begun and in a steady one
 LONGEST_TURN = 2.5  # rad that the host goes on to turn at most while it drives: a tight turn is soon over
+MOST_SPEEDING = 4.0  # m/s² by which the host gains speed. More is a jolt in its poses
 ASSUMED_SPEED = 40.0  # m/s: the host's, where only relative motion is known
 
 _TURNING = ("yaw_rate", "steadiness", "steering", "turned")  # the fields that `HostForecast` takes from `Host`
@@ -196,6 +197,7 @@ def forecast_host(measured: Forecast, host: Host, reach: float) -> HostForecast:
     mean[0, :, 1:] = _if_significant(mean[0, :, 1:], SIGNIFICANT_SIGMAS * sigmas[:, 1:])
     speed = float(mean[0, 0, 1])
     mean[0, 1, 1] = mean[0, 2, 2] = 0
+    mean[0, 0, 2] = min(mean[0, 0, 2], MOST_SPEEDING)
     if host.axis is not None:
         mean[0, 1, 2] = speed * host.yaw_rate
     # An error of its place is in the targets' places too, and so cancels.

@@ -85,7 +85,8 @@ def filter_shapes(shapes: Sequence[Shape | None], plane: Array, up: Array, targe
     has_heading &= half_length > LEAST_ELONGATION * half_width
     is_car_sized = (2 * half_length >= SHORTEST_VEHICLE) & (2 * half_width <= WIDEST_VEHICLE)
     classes[(classes == ObjectClass.UNKNOWN) & has_heading & is_car_sized] = ObjectClass.VEHICLE
-    heights = seen @ up
+    with np.errstate(invalid="ignore"):  # an axis that is not estimated may hold anything
+        heights = seen @ up
     undersides = np.full(count, np.nan)
     lowest = heights[..., 0] + heights[..., 1] - abs(heights[..., 2:]).sum(axis=2)
     undersides[known] = (_median(lowest) - rounding)[known]

@@ -31,7 +31,13 @@ class ClockAlignment:
         usual_age_ns = round(median(self._ages_ns))
         if not 0 <= usual_age_ns <= LONGEST_AGE_NS:
             return by_stamp_ns
-        return min(by_stamp_ns, as_before_ns, key=lambda time_ns: abs(reading_ns - time_ns - usual_age_ns))
+
+        def misfit(time_ns: int) -> int:
+            """A stalled scan may be older than usual by as much as it is late."""
+            excess_ns = reading_ns - time_ns - usual_age_ns
+            return max(-excess_ns, excess_ns - timestamp.late_ns, 0)
+
+        return min(as_before_ns, by_stamp_ns, key=misfit)
 
     def measure_age(self, timestamp: Timestamp, reading_ns: int) -> int:
         """Take in a scan, and return how long before the other clock's reading it was measured."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 from support.drives import ns
 from support.faulty_drives import FAULT_TIME, Drive, brakes, in_arrival_order, stalled, stepped
@@ -57,7 +57,8 @@ def judge(drive, options, ages, items, longest_wait):
         if not options["predict_to_now"]:
             assert ahead == pytest.approx(options["lead_time"])
         elif abs(t - FAULT_TIME) > STEP_REACH:
-            assert -0.001 < ahead - options["lead_time"] - ages[t] < longest_wait, t
+            beyond_truth = (step.snapshot.times_ns[0] - ns(t)) / 1e9
+            assert -0.001 < beyond_truth - options["lead_time"] - ages[t] < longest_wait, t
         left = drive.time_to_hit(t + ahead)
         if abs(left - BRAKE_TIME) > MARGIN and left > 0:
             assert brakes(step) == (left < BRAKE_TIME), t
@@ -69,8 +70,20 @@ def judge(drive, options, ages, items, longest_wait):
     return blind
 
 
-@settings(derandomize=True, deadline=None, max_examples=60, database=None, phases=[Phase.generate])
+@settings(derandomize=True, deadline=None, max_examples=60, database=None, phases=[Phase.explicit, Phase.generate])
 @given(drive=DRIVES, options=OPTIONS, stall=STALLS, step=STEPS)
+@example(  # a stall that is about as long as an earlier step of the sensor's clock
+    drive=Drive(speed=8.0, is_lead_parked=True, rate=10, latency=0.03, by_tf=False, seed=80),
+    options={"associate": False, "lead_time": 0.2, "predict_to_now": True},
+    stall=(4.2, 0.3, True),
+    step=(0.4, "sensor"),
+)
+@example(  # the end of a burst of TF jolts the host's track
+    drive=Drive(speed=8.0, is_lead_parked=False, rate=20, latency=0.0, by_tf=True, seed=48),
+    options={"associate": True, "lead_time": 0.0, "predict_to_now": True},
+    stall=(1.5, 0.45, True),
+    step=None,
+)
 def test_stalls_and_clock_steps_change_no_decision(drive, options, stall, step):
     scans, poses = drive.messages()
     if stall:
