@@ -165,11 +165,13 @@ class Tracker:
             flags = np.where(is_broken, DIVERGED, 0 if flags is None else flags)
             for row in np.compress(is_broken, rows).tolist():
                 self._start(measurements, tracks, [row], self._noise_prior.at(timestamps[row].time_ns, ()))
+        if flags is None:
+            if not leaving:
+                return []
+            flags = np.zeros(len(rows), int)
         for row in leaving:
-            self._leave_zero(measurements, tracks, row, 0 if flags is None else int(flags[rows.index(row)]))
-        if flags is None and not leaving:
-            return []
-        for index in [] if flags is None else flags.nonzero()[0].tolist():
+            self._leave_zero(measurements, tracks, row, int(flags[rows.index(row)]))
+        for index in flags.nonzero()[0].tolist():
             self._apply_flags(measurements, tracks, rows[index], int(flags[index]), states.mean[index, :, 1])
         return [row for row in rows if tracks[row].samples == 1]
 
