@@ -21,8 +21,8 @@ from scipy.stats import binomtest
 from traffic_options import EPISODE_HOURS, map_episodes, parse, traffic_parser
 
 from numdiff_ros.evaluation.traffic.drivers import STEP
-from numdiff_ros.evaluation.traffic.episodes import match_tracks, ordinary_traffic, run_episode
-from numdiff_ros.evaluation.traffic.hazards import HAZARD_PREFIX, with_hazards
+from numdiff_ros.evaluation.traffic.episodes import match_tracks, run_episode, traffic_with_hazards
+from numdiff_ros.evaluation.traffic.hazards import HAZARD_PREFIX
 from numdiff_ros.settings import Settings
 from numdiff_ros.tracking.estimates import Status
 
@@ -52,7 +52,7 @@ class Point(NamedTuple):
 def collect(seed: int, given: dict[str, Any]) -> tuple[list[Forecast], int]:
     """Return the first forecast of each road user in each bin, and the number of hits."""
     settings = Settings(given)
-    scene, hit_times = with_hazards(ordinary_traffic(seed), np.random.default_rng([seed, *b"hazards"]))
+    scene, hit_times = traffic_with_hazards(seed)
     forecasts: dict[tuple[Any, int, int], Forecast] = {}
     for time, step in run_episode(scene, seed, settings):
         if round(time / STEP) % SCAN_STRIDE or time > scene.times[-1] - TIME_EDGES[-1]:

@@ -9,6 +9,7 @@ import numpy as np
 from numdiff_ros.evaluation.traffic.box_detector import BoxDetector, box_sensor
 from numdiff_ros.evaluation.traffic.conflicts import without_conflicts
 from numdiff_ros.evaluation.traffic.drivers import STEP
+from numdiff_ros.evaluation.traffic.hazards import with_hazards
 from numdiff_ros.evaluation.traffic.motorway import motorway_traffic
 from numdiff_ros.evaluation.traffic.observer import Observer, scene_time
 from numdiff_ros.evaluation.traffic.scene import HostShape, Scene
@@ -40,6 +41,11 @@ def road_of(seed: int) -> str:
 def ordinary_traffic(seed: int) -> Scene:
     """Return an episode in which nothing is hit and no emergency brake is needed."""
     return without_conflicts(ROADS[road_of(seed)](np.random.default_rng([seed, *b"traffic"]), HostShape()))
+
+
+def traffic_with_hazards(seed: int) -> tuple[Scene, dict[int, float]]:
+    """Return the same episode with hazards mixed in, and the time in s of each hit by the actor's index."""
+    return with_hazards(ordinary_traffic(seed), np.random.default_rng([seed, *b"hazards"]))
 
 
 def run_episode(scene: Scene, seed: int, settings: Settings) -> Iterator[tuple[float, Step]]:
