@@ -137,7 +137,10 @@ class CollisionAssessment:
             outlines = None
             if is_over_ground or needs_shapes(settings):
                 outlines = self._outlines(rows, is_over_ground, host.pose)
-                if (is_above := self._is_overhead(rows, outlines, host.pose)).any():
+                if (
+                    settings["collision.height"] < math.inf
+                    and (is_above := self._is_overhead(rows, outlines, host.pose)).any()
+                ):
                     rows = rows[~is_above]
                     outlines = self._outlines(rows, is_over_ground, host.pose)
             if len(rows) and is_over_ground and outlines is not None:
@@ -164,7 +167,7 @@ class CollisionAssessment:
         hosts = forecast_host(measured, host, zone.reach if zone.footprint else 0.0)
         states = self._on_estimated_axes(self.bodies.motion[rows], self.bodies.covariance[rows])
         measured = Forecast(*states, np.ones(len(rows)), self._since[rows])
-        targets = forecast_targets(measured, outlines.classes, outlines.headings, hosts)
+        targets = forecast_targets(measured, outlines.cues, hosts)
         return Encounters(targets, hosts, zone, self.settings["collision.horizon"])
 
     def _relative(self, rows: Array, host: Host, outlines: Outlines | None) -> Encounters:

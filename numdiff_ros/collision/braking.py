@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from numdiff_ros.collision.contact import Contacts, Zone
+from numdiff_ros.collision.contact import Zone
 from numdiff_ros.collision.forecast import TIGHT_TURN
 from numdiff_ros.collision.trajectories import Arcs, knot_times
 from numdiff_ros.estimators.base import Array
@@ -20,7 +21,7 @@ SLOWEST_CLOSING = 0.05  # m/s. Slower, a body does not move into the other
 HEAD_ON = 0.5  # the least cosine between the host's course and the contact's normal
 DECELERATIONS = (0.01, 100.0)  # m/s²: the range of the search
 SEARCH_STEP = 0.15  # of its knots
-TRIES = 12  # in each of its two rounds
+TRIES, ROUNDS = 12, 2  # which resolve it to under a hundredth of its range
 
 
 class Brakes(NamedTuple):
@@ -35,51 +36,64 @@ class Brakes(NamedTuple):
 
 
 class BrakingSearch:
-    """Tries later and gentler braking on k pairs of trajectories that hit, until they hit again."""
+    """Tries later and gentler braking on k pairs of trajectories that hit at (k,) `contact_times`."""
 
-    def __init__(self, zone: Zone, row: int, host: Arcs, target: Arcs, brakes: Brakes) -> None:
+    def __init__(self, zone: Zone, row: int, host: Arcs, target: Arcs, contact_times: Array, brakes: Brakes) -> None:
         self._zone = zone.widened(min(GAP_MARGIN, GAP_MARGIN_TIME * float(host.speed.mean())))
         self._row = row
+        self._contact_times = contact_times
         self._brakes = brakes
-        self._count = len(host.speed)
-        tries = np.tile(np.arange(self._count).repeat(TRIES), 2)  # those of the delay, and those of the deceleration
-        host = host.take(tries)
-        keeps_speed = np.arange(len(tries)) >= len(tries) // 2
-        self._host = replace(
-            host, acceleration=np.where(keeps_speed, np.maximum(host.acceleration, 0), host.acceleration)
-        )
-        self._target = target.take(tries)
+        horizon = math.ceil(2 * contact_times.max() + brakes.stopping_time(host.speed.max()))
+        self._times = knot_times(min(horizon, LONGEST_HORIZON), SEARCH_STEP)
+        pair_of_each_try = np.arange(len(contact_times)).repeat(TRIES)
+        self._host = host.take(pair_of_each_try)
+        self._target_poses = target.poses(self._times).take(pair_of_each_try)
 
-    def run(self, contact_times: Array) -> tuple[Array, Array]:
-        """Return the longest safe delay of full braking, negative if none is, and the least safe deceleration."""
-        brakes, count = self._brakes, self._count
-        horizon = math.ceil(2 * contact_times.max() + brakes.stopping_time(self._host.speed.max()))
-        times = knot_times(min(horizon, LONGEST_HORIZON), SEARCH_STEP)
+    def longest_delays(self) -> Array:
+        """Return (k,): the seconds for which full braking can be put off; negative if it is too late already."""
+
+        def hits(shares: Array) -> Array:
+            onsets = self._brakes.dead_time + self._contact_times[:, None] * shares
+            return self._hits(self._host, onsets.ravel(), np.full(shares.size, self._brakes.deceleration))
+
+        shares = self._last_safe_shares(hits)
+        return np.where(shares < 0, -1.0, self._contact_times * shares)
+
+    def least_decelerations(self) -> Array:
+        """Return (k,): the m/s² that avoid the hit if they are asked for now, with no credit for present braking."""
         gentlest, hardest = DECELERATIONS
-        # Both searches run on a scale from 0, the safest, to 1, and narrow down on the last try before the first hit.
-        safe, step = np.zeros(2 * count), 1 / (TRIES - 1)
-        for _ in range(2):
-            tries = safe[:, None] + step * np.arange(TRIES)
-            delays = np.append(contact_times[:, None] * tries[:count], np.zeros(count * TRIES))
-            decelerations = np.append(
-                np.full(count * TRIES, brakes.deceleration), hardest * (gentlest / hardest) ** tries[count:]
-            )
-            hits = self._hits(times, brakes.dead_time + delays, decelerations)
-            last_safe = np.where(hits.any(axis=1), hits.argmax(axis=1), TRIES) - 1
-            safe += step * np.maximum(last_safe, 0)
-            step /= TRIES
-        delays = np.where(last_safe[:count] < 0, -1.0, contact_times * safe[:count])
-        return delays, hardest * (gentlest / hardest) ** np.minimum(safe[count:], 1)
+        unbraked = replace(self._host, acceleration=np.maximum(self._host.acceleration, 0))
 
-    def _hits(self, times: Array, onsets: Array, decelerations: Array) -> Array:
-        """Return (2k, TRIES): whether each try hits, with braking from its onset on."""
-        host = self._host
+        def decelerations(shares: Array) -> Array:
+            return hardest * (gentlest / hardest) ** shares
+
+        def hits(shares: Array) -> Array:
+            return self._hits(unbraked, np.full(shares.size, self._brakes.dead_time), decelerations(shares).ravel())
+
+        return decelerations(np.clip(self._last_safe_shares(hits), 0, 1))
+
+    def _last_safe_shares(self, hits: Callable[[Array], Array]) -> Array:
+        """Search a scale from 0, the safest, to 1 for each pair's last try before a hit. Give −1 if even 0 hits.
+
+        `hits` takes (k, TRIES) points on that scale, and says which of them hit.
+        """
+        safe, step = np.zeros(len(self._contact_times)), 1 / (TRIES - 1)
+        for _ in range(ROUNDS):
+            is_hit = hits(safe[:, None] + step * np.arange(TRIES))
+            first_hit = np.where(is_hit.any(axis=1), is_hit.argmax(axis=1), TRIES)
+            safe += step * np.maximum(first_hit - 1, 0)
+            step /= TRIES
+        return np.where(first_hit == 0, -1.0, safe)
+
+    def _hits(self, host: Arcs, onsets: Array, decelerations: Array) -> Array:
+        """Return (k, TRIES): whether each try hits, with braking from its onset on."""
+        times = self._times
         speeds, decelerations = host.speed_at(onsets), np.maximum(decelerations, -host.acceleration)
         braking = np.clip(times - onsets[:, None], 0, (speeds / decelerations)[:, None])
         progress = host.progress(np.minimum(times, onsets[:, None]))
         progress += braking * (speeds[:, None] - decelerations[:, None] * braking / 2)
         owners = np.full(len(onsets), self._row)
-        contacts: Contacts = self._zone.contacts(host.poses(times, progress), self._target.poses(times), times, owners)
+        contacts = self._zone.contacts(host.poses(times, progress), self._target_poses, times, owners)
         hits = np.isfinite(contacts.time).reshape(-1, TRIES)
         # What runs head-on into a host that has stopped is beyond any brake, unless the host can stay out of its way.
         is_head_on = (contacts.normal * host.course.conj()).real > HEAD_ON

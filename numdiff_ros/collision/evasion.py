@@ -1,63 +1,129 @@
 """Whether an ordinary manoeuvre, of which there is some sign, would turn a forecast hit into a miss.
 
-The road ahead is unknown, but a driver who is steering, a tight turn and an oncoming car all hint that it bends. A host
-on a steady course towards a car that stands, or that drives ahead of it, has only a driver's small corrections.
+A host on a steady course towards a lone car that stands, or that drives ahead of it, has only a driver's small
+corrections. Steering is an acceleration to the left, in m/s².
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from numdiff_ros.collision.encounters import Encounters
-from numdiff_ros.collision.forecast import TIGHT_TURN, HostForecast, TargetForecast
+from numdiff_ros.collision.forecast import ROAD_SPEED, TIGHT_TURN, HostForecast, TargetForecast
+from numdiff_ros.collision.road import unforeseen_curvature
 from numdiff_ros.collision.trajectories import Arcs, knot_times
 from numdiff_ros.estimators.base import Array
 
 STEERING_NOISE = 0.02  # rad/s of yaw rate that a driver uses to keep a lane
 COUNTER_STEERING = 3.0  # times the last change of the yaw rate: a lane change ends with a swing the other way
+LANE_KEEPING = 0.25  # m/s² that a driver may add at any time,
+LANE_SPEED = 8.0  # m/s, above this speed
+ONCOMING_STEERING = 2.0  # m/s² of each of two vehicles that meet, for a bend that may lie between them
+STEERING_JERK = 5.0  # m/s³ at which a brisk driver builds up a swerve, which so counts for less as the hit nears
 MOST_OF_A_TURN = 0.9  # rad, after which a turn at a junction may end at any moment
-LANE_KEEPING, LANE_SPEED = 0.25, 8.0  # m/s² that a driver may add at any time, above that speed in m/s
-ONCOMING_STEERING = 2.0  # m/s² of each vehicle, for a bend that lies between them
-MOST_STEERING, MOST_CURVATURE = 3.0, 0.1  # m/s² and 1/m that ordinary driving does not exceed
+TIGHTENING = 0.4  # of its curvature, by which such a turn may still tighten before that
+SLOWING = 0.3  # m/s² of deceleration that is a sign of giving way or turning off
+GIVING_WAY = 3.0  # m/s²: firm braking, but no emergency stop
+TURNING_SPEED = 8.0  # m/s at most, at which a vehicle turns off at a junction
+MOST_STEERING = 4.0  # m/s² that ordinary driving does not exceed,
+MOST_CURVATURE = 0.15  # 1/m, nor this
 WALKING_SPEED = 2.0  # m/s at most
-CROSSING = 0.7  # the least sine between a walker's course and the host's
+CROSSING = 0.7  # the least sine between a crossing target's course and the host's
 SIDEWAYS = 0.3  # the largest cosine between the host's course and the normal of a contact at its side
 MANOEUVRE_TIME = 1.5  # s. A hit that is further off is moved aside no more than one at that time
 STEP = 0.15  # of the knots
 
 
-def may_be_evaded(encounters: Encounters, row: int, time_to_hit: float, is_oncoming: bool) -> bool:
-    """Return whether the likeliest trajectories would miss, on a turn to the left or on one to the right."""
-    assert encounters.host is not None and isinstance(encounters.targets, TargetForecast)
-    twice = np.array([row, row])
-    host, target = encounters.host.take(twice).trajectories(), encounters.targets.take(twice).trajectories()
-    steering, target_steering = _expected_steering(encounters.host, row, is_oncoming)
-    is_crossing = abs((target.course[0] * host.course[0].conj()).imag) > CROSSING
-    is_walker = is_crossing and 0 < target.speed[0] < WALKING_SPEED
-    if not (steering.any() or is_walker):
-        return False
-    share = (MANOEUVRE_TIME / max(time_to_hit, MANOEUVRE_TIME)) ** 2
-    host, target = _steered(host, share * steering), _steered(target, share * target_steering)
-    times = knot_times(encounters.horizon, STEP)
-    contacts = encounters.zone.contacts(host.poses(times), target.poses(times), times, twice)
-    # Nobody walks on into the side of a car that is passing in front of them.
-    walks_into_side = is_walker & ((contacts.normal * host.course.conj()).real < SIDEWAYS)
-    return bool((np.isinf(contacts.time) | walks_into_side).any())
+class Manoeuvre(NamedTuple):
+    """What the two drivers may add to their forecasts, in m/s²."""
+
+    host_steering: float = 0.0
+    target_steering: float = 0.0
+    target_braking: float = 0.0
 
 
-def _expected_steering(host: HostForecast, row: int, is_oncoming: bool) -> tuple[Array, Array]:
-    """Return the accelerations to the left that the host and the target may add, in m/s², in each of two cases."""
-    speed, yaw_rate, none = host.mean[row, 0, 1], host.yaw_rate[row], np.zeros(2)
-    if not host.is_steered[row] or speed <= host.rim_speed[row]:
-        return none, none
-    if abs(yaw_rate) > TIGHT_TURN * speed:  # the host leaves its lane, and the others keep to theirs
-        return np.array([-yaw_rate * speed * (host.turned[row] > MOST_OF_A_TURN), 0]), none
-    both_ways = np.array([1, -1])
-    own = COUNTER_STEERING * max(host.steering[row] - STEERING_NOISE, 0) * speed + LANE_KEEPING * (speed > LANE_SPEED)
-    bend = ONCOMING_STEERING * is_oncoming
-    return (own + bend) * both_ways, bend * both_ways
+class Conflict:
+    """The host and one target that it is forecast to hit in `time_to_hit` seconds."""
+
+    def __init__(self, encounters: Encounters, row: int, time_to_hit: float) -> None:
+        host, targets = encounters.host, encounters.targets
+        assert host is not None and isinstance(targets, TargetForecast)
+        self._encounters = encounters
+        self._row = row
+        self._time_to_hit = time_to_hit
+        self._targets = targets
+        self._host: HostForecast = host.take(slice(row, row + 1))
+        self.host_speed = float(host.mean[row, 0, 1])
+        # In m/s, along and to the left of the host's course.
+        self.target_velocity = complex(*targets.mean[row, :2, 1]) * targets.direction[row] / host.direction[row]
+        self._is_crossing = abs(self.target_velocity.imag) > CROSSING * abs(self.target_velocity)
+
+    def may_be_evaded(self) -> bool:
+        """Return whether the likeliest trajectories would miss, after any one combination of the manoeuvres."""
+        combinations = [np.add(*pair) for pair in product(self._following_the_road(), self._yielding())]
+        host_steering, target_steering, target_braking = np.transpose(combinations)
+        share = (MANOEUVRE_TIME / max(self._time_to_hit, MANOEUVRE_TIME)) ** 2
+        rows = np.full(len(combinations), self._row)
+        host = _steered(self._host.take(np.zeros_like(rows)).trajectories(), share * host_steering)
+        target = _steered(self._targets.take(rows).trajectories(), share * target_steering)
+        target = replace(target, acceleration=target.acceleration - target_braking)
+
+        times = knot_times(self._encounters.horizon, STEP)
+        contacts = self._encounters.zone.contacts(host.poses(times), target.poses(times), times, rows)
+        is_missed = np.isinf(contacts.time)
+        if self._is_crossing and abs(self.target_velocity) < WALKING_SPEED:
+            # Nobody walks on into the side of a car that is passing in front of them.
+            is_missed |= (contacts.normal * host.course.conj()).real < SIDEWAYS
+        return bool(is_missed.any())
+
+    def _following_the_road(self) -> list[Manoeuvre]:
+        """Return the ways in which the two may steer, since the road ahead is unknown."""
+        host = self._host
+        if not host.is_steered[0] or self.host_speed <= host.rim_speed[0]:
+            return [Manoeuvre()]
+        road = unforeseen_curvature(host.trajectories(), self._targets, self._row) * self.host_speed**2
+        if abs(host.yaw_rate[0]) > TIGHT_TURN * self.host_speed:
+            return self._at_a_junction(road)
+        return self._along_a_road(road)
+
+    def _at_a_junction(self, road: float) -> list[Manoeuvre]:
+        """The host's turn may end or tighten. The target keeps to its lane, which may not bend as was forecast."""
+        turning = self._host.yaw_rate[0] * self.host_speed
+        change = -turning if self._host.turned[0] > MOST_OF_A_TURN else TIGHTENING * turning
+        straight_on = -self._targets.mean[self._row, 1, 2]
+        return [Manoeuvre(*pair) for pair in product((0, road, change), (0, straight_on))]
+
+    def _along_a_road(self, road: float) -> list[Manoeuvre]:
+        """Either may swerve a little, to either side. Or the host takes the bend that the other vehicles show."""
+        correction = COUNTER_STEERING * max(self._host.steering[0] - STEERING_NOISE, 0) * self.host_speed
+        if self.host_speed > LANE_SPEED:
+            correction += LANE_KEEPING
+        oncoming_swerve = straightening = 0.0
+        if -self.target_velocity.real > ROAD_SPEED:
+            oncoming_swerve = ONCOMING_STEERING
+            straightening = 2 * self.target_velocity.imag / max(self._time_to_hit, STEP)  # which undoes its drift
+        most = STEERING_JERK * self._time_to_hit / 3  # the steady steering that moves a vehicle aside as far
+        host_swerve, target_swerve = min(correction + oncoming_swerve, most), min(oncoming_swerve, most)
+        return [
+            Manoeuvre(host_swerve, target_swerve),
+            Manoeuvre(-host_swerve, -target_swerve),
+            Manoeuvre(road + math.copysign(min(correction, most), road), straightening),
+        ]
+
+    def _yielding(self) -> list[Manoeuvre]:
+        """Return what the target may do: go on as forecast or, if it is a vehicle that slows, give way or turn off."""
+        manoeuvres = [Manoeuvre()]
+        deceleration = -self._targets.mean[self._row, 0, 2]
+        if self._targets.is_vehicle[self._row] and deceleration > SLOWING:
+            manoeuvres.append(Manoeuvre(target_braking=max(GIVING_WAY - deceleration, 0)))
+            if self._is_crossing and abs(self.target_velocity) < TURNING_SPEED:
+                manoeuvres += [Manoeuvre(target_steering=side * MOST_STEERING) for side in (1, -1)]
+        return manoeuvres
 
 
 def _steered(arcs: Arcs, accelerations: Array) -> Arcs:

@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from numdiff_ros.collision.draws import draw_states
+from numdiff_ros.collision.outlines import Cues
 from numdiff_ros.collision.trajectories import Arcs, Parabolas, Rows
 from numdiff_ros.estimators.base import Array
 from numdiff_ros.sensing.samples import ObjectClass
@@ -26,6 +27,7 @@ CURVATURE_SIGMA = 0.015  # 1/m: the same for the steering, which is the limit at
 # A vehicle's velocity is off its box's heading by so many rad, plus m/s, plus s of its sideways acceleration.
 SLIP, SLIP_SPEED, SLIP_TIME = 0.05, 0.05, 0.15
 WRONG_HEADING_SIGMAS = 4.0  # from so much further off, it is the box that is wrong
+TURN_SIGMA = 0.05  # rad: the error of the turn of a vehicle's box, over its remembered boxes
 PARALLEL, ROAD_SPEED = 0.25, 3.0  # rad at most off the host's path, and m/s at least, for a target to follow the road
 TIGHT_TURN = 1 / 20  # 1/m. A tighter one is at a junction
 TIGHTEST_TURN = 0.25  # 1/m: of a target's path
@@ -79,6 +81,12 @@ class TargetForecast(Forecast):
     """Targets over the ground. They follow arcs, and their outlines turn with them."""
 
     fade: Array  # (n,) s in which each one's curvature fades
+    is_vehicle: Array  # (n,): whether it is one whose `direction` is the heading of its box
+
+    @property
+    def places(self) -> Array:
+        """(n,) complex numbers, in the frame."""
+        return self.mean[:, :2, 0] @ [1, 1j] * self.direction
 
     def trajectories(self, draws: int = 1) -> Arcs:
         state = draw_states(self.mean, self.covariance, draws)
@@ -127,43 +135,57 @@ class HostForecast(Forecast):
         return Arcs(*motion, host.heading, spin, fade, state[:, 2], host.since)
 
 
-def forecast_targets(
-    measured: Forecast, classes: Array, headings: Array, host: HostForecast, may_stand: bool = True
-) -> TargetForecast:
-    """Forecast n targets from their estimates. `headings` are unit complex numbers of either sign, or 0 if unknown."""
-    velocity = measured.mean[:, 0, 1] + 1j * measured.mean[:, 1, 1]
-    has_heading = (classes == ObjectClass.VEHICLE) & (headings != 0)
-    direction = np.where(
-        has_heading, np.where((velocity * headings.conj()).real < 0, -headings, headings), _unit(velocity)
-    )
+def forecast_targets(measured: Forecast, cues: Cues, host: HostForecast, may_stand: bool = True) -> TargetForecast:
+    """Forecast n targets from their estimates. Arrays of states are indexed by target, axis and derivative."""
+    classes = cues.classes
+    velocity = measured.mean[:, :2, 1] @ [1, 1j]
+    is_vehicle = (classes == ObjectClass.VEHICLE) & (cues.headings != 0)
+    headings = np.where((velocity * cues.headings.conj()).real < 0, -cues.headings, cues.headings)
+    direction = np.where(is_vehicle, headings, _unit(velocity))
     mean, covariance = _on_axes(measured.mean, measured.covariance, direction)
+    sigmas = np.sqrt(np.maximum(covariance.diagonal(axis1=2, axis2=3), 1e-12))
     scales = np.ones(mean.shape)  # by which the standard deviations shrink
 
     # A vehicle moves along its heading: a measurement of zero for the velocity across it.
     slip_variance = (SLIP * abs(velocity) + SLIP_SPEED + SLIP_TIME * abs(mean[:, 1, 2])) ** 2
     total = covariance[:, 1, 1, 1] + slip_variance
-    is_consistent = has_heading & (mean[:, 1, 1] ** 2 < WRONG_HEADING_SIGMAS**2 * total)
-    kept = np.where(is_consistent, slip_variance / total, 1.0)
+    follows_box = is_vehicle & (mean[:, 1, 1] ** 2 < WRONG_HEADING_SIGMAS**2 * total)
+    kept = np.where(follows_box, slip_variance / total, 1.0)
     mean[:, 1, 1] *= kept
     scales[:, 1, 1] = np.sqrt(kept)
 
-    sigmas = np.sqrt(np.maximum(covariance.diagonal(axis1=2, axis2=3), 1e-12))
     speed = np.linalg.norm(mean[..., 1], axis=1)
     significance = np.linalg.norm(mean[..., 1] / sigmas[..., 1], axis=1)
     stands = may_stand & (speed < STANDING_SPEED[classes]) & (significance < STANDING_SIGMAS[classes])
     mean[:, 2, 1] = _if_significant(mean[:, 2, 1], sigmas[:, 2, 1])
 
-    mean[..., 2] = _if_significant(mean[..., 2], SIGNIFICANT_SIGMAS * sigmas[..., 2])
+    mean[..., 2] = _believed_accelerations(mean[..., 2], sigmas[..., 2], speed, cues, follows_box)
     is_on_road, turning, fade = _following_the_road(mean[:, :2, :2].swapaxes(1, 2) @ [1, 1j] * direction[:, None], host)
     mean[is_on_road, 1, 2] = turning[is_on_road]
     mean[classes == ObjectClass.PEDESTRIAN, :, 2] = 0  # a step, a start or a stop is over before it is estimated
+
     scales[:, 0, 2] = ALONG_SIGMA / sigmas[:, 0, 2]
     scales[:, 1, 2] = np.clip(CURVATURE_SIGMA * speed**2, *ACROSS_SIGMAS) / sigmas[:, 1, 2]
     scales[:, 2, 2] = 0
     scales = np.minimum(scales, 1)
     mean[stands, :, 1:] = scales[stands, :, 1:] = 0
     covariance *= scales[..., :, None] * scales[..., None, :]
-    return TargetForecast(mean, covariance, direction, measured.since, np.where(is_on_road, fade, TARGET_FADE))
+    fade = np.where(is_on_road, fade, TARGET_FADE)
+    return TargetForecast(mean, covariance, direction, measured.since, fade, is_vehicle)
+
+
+def _believed_accelerations(estimates: Array, sigmas: Array, speed: Array, cues: Cues, follows_box: Array) -> Array:
+    """From (n, 3) accelerations along, across and up, return as much of each as stands out from its error.
+
+    The turn of a vehicle's box is a second measurement of the one across it, and at low speed the better one.
+    """
+    estimates, sigmas = estimates.copy(), sigmas.copy()
+    per_turn = np.maximum(speed, 1e-3) ** 2 / np.maximum(cues.distances, 1e-6)  # m/s² for each rad
+    variance, box_variance = sigmas[:, 1] ** 2, (TURN_SIGMA * per_turn) ** 2
+    kept = np.where(follows_box & (cues.distances > 0), box_variance / (variance + box_variance), 1.0)
+    estimates[:, 1] = kept * estimates[:, 1] + (1 - kept) * cues.turns * per_turn
+    sigmas[:, 1] *= np.sqrt(kept)
+    return _if_significant(estimates, SIGNIFICANT_SIGMAS * sigmas)
 
 
 def _following_the_road(states: Array, host: HostForecast) -> tuple[Array, Array, Array]:
@@ -228,7 +250,7 @@ def as_if_over_ground(relative: Forecast) -> tuple[TargetForecast, HostForecast,
     state = host_mean, np.zeros((count, 3, 3, 3)), np.full(count, 1j**ahead), relative.since
     straight = dict.fromkeys((*_TURNING, "heading", "rim_speed"), zeros)
     host = HostForecast(*state, **straight, is_steered=np.zeros(count, bool))
-    targets = forecast_targets(replace(relative, mean=mean), zeros.astype(int), zeros, host, may_stand=False)
+    targets = forecast_targets(replace(relative, mean=mean), Cues.none(count), host, may_stand=False)
     host.mean[:, 0, 2] = -np.maximum(targets.mean[:, 0, 2], 0)
     targets.mean[:, 0, 2] += host.mean[:, 0, 2]
     return targets, host, closing

@@ -41,12 +41,25 @@ class Rectangles(Rows):
 NO_PIECES = Rectangles(*np.zeros((6, 0)))
 
 
+class Cues(NamedTuple):
+    """What the boxes of n targets say about how they move. Every field is (n,)."""
+
+    classes: Array  # of ObjectClass
+    headings: Array  # unit complex numbers of either sign; 0 where it is unknown
+    turns: Array  # rad to the left, by which the heading has turned over the remembered boxes
+    distances: Array  # m that the target went meanwhile; 0 where there are too few boxes
+
+    @classmethod
+    def none(cls, count: int) -> Cues:
+        """Return those of targets that have no boxes."""
+        return cls(np.zeros(count, int), *np.zeros((3, count)))
+
+
 class Outlines(NamedTuple):
     """What the shapes of n targets come to."""
 
     pieces: Rectangles
-    classes: Array  # (n,) of ObjectClass
-    headings: Array  # (n,) unit complex numbers of either sign; 0 where it is unknown
+    cues: Cues
     undersides: Array  # (n,) m along `up`; NaN where it is unknown
 
 
@@ -58,12 +71,13 @@ def filter_shapes(shapes: Sequence[Shape | None], plane: Array, up: Array, targe
     count = len(shapes)
     known = [row for row, shape in enumerate(shapes) if shape is not None]
     seen = np.zeros((count, REMEMBERED_BOXES, 5, 3))
-    classes, has_heading = np.zeros(count, int), np.zeros(count, bool)
+    classes, has_heading, has_all_boxes = np.zeros(count, int), np.zeros(count, bool), np.zeros(count, bool)
     for row in known:
         shape = shapes[row]
         assert shape is not None
         seen[row] = (shape.boxes * REMEMBERED_BOXES)[:REMEMBERED_BOXES]
         classes[row], has_heading[row] = shape.object_class, shape.description.has_heading
+        has_all_boxes[row] = len(shape.boxes) == REMEMBERED_BOXES
     flat = seen[:, :, 1:] @ (plane @ [1, 1j])  # the centre and the three half axes
     half_axes = flat[..., 1:]
     longest = np.take_along_axis(half_axes, abs(half_axes).argmax(axis=2)[..., None], axis=2)[..., 0]
@@ -71,7 +85,10 @@ def filter_shapes(shapes: Sequence[Shape | None], plane: Array, up: Array, targe
     along = half_axes / axes[..., None]
     half_length, half_width = _median(abs(along.real).sum(axis=2)), _median(abs(along.imag).sum(axis=2))
     # Squaring an axis makes a half turn no turn, and the fourth power a quarter turn too.
-    axis = np.exp(0.25j * np.angle((axes[:, :HEADING_BOXES] ** 4).sum(axis=1)))
+    newest, oldest = _sums_of_both_ends(axes**4)
+    axis = np.exp(0.25j * np.angle(newest))
+    turns = np.angle(newest * oldest.conj()) / 4
+    distances = abs(np.subtract(*_sums_of_both_ends(seen[:, :, 0] @ (plane @ [1, 1j])))) / HEADING_BOXES
     axis = np.where(((axes**2).sum(axis=1) / axis**2).real < 0, 1j * axis, axis)
 
     is_point = half_length == 0
@@ -90,7 +107,13 @@ def filter_shapes(shapes: Sequence[Shape | None], plane: Array, up: Array, targe
     undersides = np.full(count, np.nan)
     lowest = heights[..., 0] + heights[..., 1] - abs(heights[..., 2:]).sum(axis=2)
     undersides[known] = (_median(lowest) - rounding)[known]
-    return Outlines(pieces, classes, np.where(has_heading, axis, 0), undersides)
+    cues = Cues(classes, np.where(has_heading, axis, 0), turns, np.where(has_all_boxes, distances, 0))
+    return Outlines(pieces, cues, undersides)
+
+
+def _sums_of_both_ends(values: Array) -> tuple[Array, Array]:
+    """From (n, boxes) values, return the sums over the newest few boxes and over the oldest few."""
+    return values[:, :HEADING_BOXES].sum(axis=1), values[:, -HEADING_BOXES:].sum(axis=1)
 
 
 def _median(values: Array) -> Array:

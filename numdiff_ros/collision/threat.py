@@ -15,8 +15,8 @@ from numdiff_ros.collision.braking import LONGEST_HORIZON, SLOWEST_CLOSING, Brak
 from numdiff_ros.collision.contact import Contacts
 from numdiff_ros.collision.draws import FEW_DRAWS
 from numdiff_ros.collision.encounters import COARSE_STEP, Encounters
-from numdiff_ros.collision.evasion import may_be_evaded
-from numdiff_ros.collision.forecast import ROAD_SPEED, TargetForecast, as_if_over_ground
+from numdiff_ros.collision.evasion import Conflict
+from numdiff_ros.collision.forecast import TargetForecast, as_if_over_ground
 from numdiff_ros.collision.levels import Level, Threat
 from numdiff_ros.collision.trajectories import knot_times
 from numdiff_ros.estimators.base import Array
@@ -90,7 +90,8 @@ def _assess(encounters: Encounters, row: int, contacts: Contacts, brakes: Brakes
     typical = hits[np.argsort(contacts.time[hits])[(TYPICAL_QUANTILES * len(hits)).astype(int)]]
     host = encounters.host.take(slice(row, row + 1)).trajectories(FEW_DRAWS).take(typical)
     target = encounters.targets.take(slice(row, row + 1)).trajectories(FEW_DRAWS).take(typical)
-    delays, decelerations = BrakingSearch(encounters.zone, row, host, target, brakes).run(contacts.time[typical])
+    search = BrakingSearch(encounters.zone, row, host, target, contacts.time[typical], brakes)
+    delays = search.longest_delays()
     # Where it is too late, braking still softens a hit that the host drives into, but not one from the side.
     is_helped = (delays >= 0) | (host_speed[typical] > OWN_SHARE * contacts.closing[typical])
     if 2 * is_helped.sum() < len(typical):
@@ -101,17 +102,15 @@ def _assess(encounters: Encounters, row: int, contacts: Contacts, brakes: Brakes
         level = Level.BRAKE
     else:
         level = Level.WARNING if spare <= WARNING_TIME else Level.CLEAR
-    return Threat(level, "", median(decelerations[is_helped].tolist()), time_to_brake)
+    return Threat(level, "", median(search.least_decelerations()[is_helped].tolist()), time_to_brake)
 
 
 def _is_sure(encounters: Encounters, row: int, probability: float, typical: Contacts) -> bool:
     """Return whether a hit is certain enough for an emergency brake."""
-    host, targets = encounters.host, encounters.targets
-    assert host is not None
-    velocity = complex(*targets.mean[row, :2, 1]) * targets.direction[row]
-    oncoming_speed = -(velocity / host.direction[row]).real
-    is_glancing = host.is_steered[row] and typical.closing.mean() < GLANCING * max(host.mean[row, 0, 1], 0)
-    is_doubtful = oncoming_speed > ONCOMING_SPEED or is_glancing or targets.since[row] > UNSEEN_TIME
-    if probability < (SURE_PROBABILITY if is_doubtful else BRAKE_PROBABILITY):
-        return False
-    return not may_be_evaded(encounters, row, median(typical.time.tolist()), oncoming_speed > ROAD_SPEED)
+    assert encounters.host is not None
+    conflict = Conflict(encounters, row, median(typical.time.tolist()))
+    is_oncoming = -conflict.target_velocity.real > ONCOMING_SPEED
+    is_glancing = encounters.host.is_steered[row] and typical.closing.mean() < GLANCING * conflict.host_speed
+    is_unseen = encounters.targets.since[row] > UNSEEN_TIME
+    least_probability = SURE_PROBABILITY if is_oncoming or is_glancing or is_unseen else BRAKE_PROBABILITY
+    return probability >= least_probability and not conflict.may_be_evaded()

@@ -94,7 +94,7 @@ def assess(target, host, scale, half_axes, over_ground, footprint=CAR):
     """The measures of the code under test: those of the likeliest path, and the probabilities."""
     targets, hosts = Forecast(*gaussian(target, scale, over_ground)), None
     if over_ground:
-        targets = TargetForecast(**vars(targets), fade=np.array([TARGET_FADE]))
+        targets = TargetForecast(**vars(targets), fade=np.array([TARGET_FADE]), is_vehicle=np.array([False]))
         straight = dict.fromkeys(("heading", "yaw_rate", "steadiness", "steering", "turned", "rim_speed"), np.zeros(1))
         state = gaussian(host, HOST_SCALE * scale, over_ground)
         hosts = HostForecast(*state, **straight, is_steered=np.ones(1, bool))
