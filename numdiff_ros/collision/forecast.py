@@ -19,6 +19,7 @@ from numdiff_ros.tracking.host import Host
 STANDING_SPEED = np.array([1.0, 1.5, 1.0, 0.6])  # m/s
 STANDING_SIGMAS = np.array([2.0, 3.0, 2.0, 1.5])
 SIGNIFICANT_SIGMAS = 0.6  # at which half of an acceleration is believed. The filters state wider errors than they make
+SLOWING_DOUBT = 0.6  # of that, for a vehicle that slows: the filters lag behind a brake, and so understate it
 # A filter's covariance allows for a manoeuvre that has just begun. To hold that for seconds would blur every path, so
 # the accelerations are drawn with at most what drivers change in ordinary driving, in m/s².
 ALONG_SIGMA, HOST_ALONG_SIGMA, HOST_ACROSS_SIGMA = 0.6, 0.3, 0.4
@@ -27,12 +28,14 @@ CURVATURE_SIGMA = 0.015  # 1/m: the same for the steering, which is the limit at
 # A vehicle's velocity is off its box's heading by so many rad, plus m/s, plus s of its sideways acceleration.
 SLIP, SLIP_SPEED, SLIP_TIME = 0.05, 0.05, 0.15
 WRONG_HEADING_SIGMAS = 4.0  # from so much further off, it is the box that is wrong
-TURN_SIGMA = 0.05  # rad: the error of the turn of a vehicle's box, over its remembered boxes
+TURN_SIGMA = 0.1  # rad: the error of the turn over a vehicle's remembered boxes. Half is noise, and half is lag
+HARDEST_BOX_TURN = 3.0  # m/s² sideways. A box that turns faster than ordinary driving has more likely been misread
 PARALLEL, ROAD_SPEED = 0.25, 3.0  # rad at most off the host's path, and m/s at least, for a target to follow the road
 TIGHT_TURN = 1 / 20  # 1/m. A tighter one is at a junction
 TIGHTEST_TURN = 0.25  # 1/m: of a target's path
 LANE_CHANGE_TIME = 1.5  # s in which a drift across the road fades
 TARGET_FADE = 2.5  # s in which a target's curvature fades
+REST_OF_A_TURN = 0.8  # rad that a target goes on to turn at most: half of a right angle
 HOST_FADES = (2.0, 12.0)  # s: the same for the host, in a turn that has just begun and in a steady one
 LONGEST_TURN = 2.5  # rad that the host goes on to turn at most while it drives: a tight turn is soon over
 MOST_SPEEDING = 4.0  # m/s² by which the host gains speed. More is a jolt in its poses
@@ -170,7 +173,8 @@ def forecast_targets(measured: Forecast, cues: Cues, host: HostForecast, may_sta
     scales = np.minimum(scales, 1)
     mean[stands, :, 1:] = scales[stands, :, 1:] = 0
     covariance *= scales[..., :, None] * scales[..., None, :]
-    fade = np.where(is_on_road, fade, TARGET_FADE)
+    yaw_rate = abs(mean[:, 1, 2]) / np.maximum(speed, 1e-3)
+    fade = np.where(is_on_road, fade, np.minimum(TARGET_FADE, REST_OF_A_TURN / np.maximum(yaw_rate, 1e-3)))
     return TargetForecast(mean, covariance, direction, measured.since, fade, is_vehicle)
 
 
@@ -183,8 +187,10 @@ def _believed_accelerations(estimates: Array, sigmas: Array, speed: Array, cues:
     per_turn = np.maximum(speed, 1e-3) ** 2 / np.maximum(cues.distances, 1e-6)  # m/s² for each rad
     variance, box_variance = sigmas[:, 1] ** 2, (TURN_SIGMA * per_turn) ** 2
     kept = np.where(follows_box & (cues.distances > 0), box_variance / (variance + box_variance), 1.0)
-    estimates[:, 1] = kept * estimates[:, 1] + (1 - kept) * cues.turns * per_turn
+    of_box = np.clip(cues.turns * per_turn, -HARDEST_BOX_TURN, HARDEST_BOX_TURN)
+    estimates[:, 1] = kept * estimates[:, 1] + (1 - kept) * of_box
     sigmas[:, 1] *= np.sqrt(kept)
+    sigmas[follows_box & (estimates[:, 0] < 0), 0] *= SLOWING_DOUBT
     return _if_significant(estimates, SIGNIFICANT_SIGMAS * sigmas)
 
 
