@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from support.encounters import NOSE, Target, brakes, car_ahead, scene, standing, steps_of, straight
+from support.encounters import NOSE, Target, brakes, car_ahead, first_time, scene, standing, steps_of, straight
 
+from numdiff_ros.collision.levels import Level
 from numdiff_ros.sensing.samples import ObjectClass
 
 TIMES = np.arange(0, 8, 0.01)
@@ -45,3 +46,57 @@ def test_a_turn_that_is_over_does_not_put_off_the_brake():
     car = car_ahead(0)
     place = car.motion(0)[0] + host(4.5)[0]
     assert brakes(steps_of(scene(host, [Target(standing(place))], 3.6)))
+
+
+def bending_road(radius):
+    """A host at 13 m/s on a road that begins to bend at 3.2 s, and a function for what is parked beside it."""
+    host = driven(13, np.clip(13 * (TIMES - 3.2) / radius, -1, 1) * (TIMES > 3.2))
+
+    def parked(time, left, **fields):
+        place, yaw = host(time)
+        return Target(standing(place + 1j * left * np.exp(1j * yaw), yaw), **fields)
+
+    return host, parked
+
+
+@pytest.mark.parametrize("radius", [80, -80])
+@pytest.mark.parametrize("shows_the_bend", [True, False])
+def test_a_car_parked_outside_a_bend_ahead_is_not_braked_for_if_other_cars_show_that_bend(radius, shows_the_bend):
+    host, parked = bending_road(radius)
+    outside = -2.6 * np.sign(radius)
+    others = [parked(time, -2 * outside) for time in (4.4, 5.2) if shows_the_bend]
+    steps = steps_of(scene(host, [parked(4.7, outside), *others], 3.2))
+    assert steps[-1].assessment.probabilities.probability[0] > 0.8
+    assert brakes(steps) != shows_the_bend
+
+
+def test_a_car_that_stands_in_the_lane_just_before_a_bend_is_braked_for_in_time():
+    host, parked = bending_road(60)
+    row = [parked(time, -3.2) for time in (3.7, 4.1, 4.5)]
+    alone, before_the_row = (steps_of(scene(host, [parked(3.2, 0), *others], 2.5)) for others in ([], row))
+    assert first_time(before_the_row, Level.BRAKE) == first_time(alone, Level.BRAKE) < 3.2 - 6 / 13 - 0.3 - 13 / 16
+
+
+@pytest.mark.parametrize("yaw", [0.25, -0.5])
+@pytest.mark.parametrize("parked_cars", [0, 3])
+def test_a_car_that_stands_askew_on_a_straight_road_is_no_bend(yaw, parked_cars):
+    row = [Target(standing(40 + 7 * number - 3.5j)) for number in range(parked_cars)]
+    steps = steps_of(scene(straight(13), [Target(standing(47, yaw)), *row], 2.5))
+    contact = (47 - NOSE - 2.4) / 13
+    assert first_time(steps, Level.BRAKE) < contact - 0.3 - 13 / 16
+
+
+@pytest.mark.parametrize("gives_way", [True, False])
+def test_a_crossing_car_that_slows_is_braked_for_only_once_it_could_not_stop_with_firm_braking(gives_way):
+    decelerations = np.where((TIMES > 3) & gives_way, 2.8, 1.0)
+    distances = np.cumsum(np.maximum(9 - np.cumsum(decelerations) * 0.01, 0)) * 0.01
+    start = 14 * 4.6 + NOSE - 1j * (9 * 4.6 - 4.6**2 / 2 + 2.2)
+    crossing = Target(lambda t: (start + 1j * np.interp(t, TIMES, distances), np.pi / 2))
+    steps = steps_of(scene(straight(14), [crossing], 4.2))
+    assert steps[30].assessment.probabilities.probability[0] > 0.5
+    assert brakes(steps) != gives_way
+
+
+def test_a_car_that_comes_straight_at_the_host_is_braked_for_while_that_still_softens_the_hit():
+    steps = steps_of(scene(straight(14), [Target(straight(-14, NOSE + 2.25 + 28 * 4, np.pi))], 3.8))
+    assert first_time(steps, Level.BRAKE) <= 4 - 0.3 - 0.4

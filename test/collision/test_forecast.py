@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from support.encounters import (
+    CAR,
     CAR_LENGTH,
     CAR_WIDTH,
     HALF_WIDTH,
     NOSE,
+    POINT,
     POST,
     TAIL,
     Target,
@@ -175,3 +177,16 @@ def test_a_step_of_the_localisation_moves_no_target(shift, turn):
     assert speeds[:, :3].max() < 0.4
     assert speeds[-1, 3] == pytest.approx(2, abs=0.5)
     assert not brakes(steps)
+
+
+def test_the_turn_of_a_slow_cars_box_bends_its_forecast_sooner_than_its_positions_would():
+    def turning_off(t):
+        place, yaw = circling(4, 8)(max(t - 3, 0))
+        return 20j + place + 4 * min(t - 3, 0), yaw
+
+    errors = {}
+    for size in (CAR, POINT):
+        steps = steps_of(scene(standing(0), [Target(turning_off, size)], 3.7, noise=0.1))
+        x, y, _ = steps[-1].assessment.paths(np.array([0.0, 0.5, 1.0]))[0, -1]
+        errors[size] = abs(x + 1j * y - turning_off(4.7)[0])
+    assert errors[CAR] < 0.6 * errors[POINT]
