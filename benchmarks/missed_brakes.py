@@ -30,7 +30,7 @@ LOOK_AROUND = 4.0  # s before and after a hit. An earlier BRAKE is not for that 
 class Outcome(NamedTuple):
     kind: str
     unbraked_speed: float  # m/s of the host at the hit, had it not braked
-    impact_speed: float  # the same with the brake; 0 if it touches nothing while it moves
+    impact_speed: float  # the same with the brake; 0 if it is struck once it stands, and NaN if it is not touched
 
 
 def judge(scene: Scene, actor: int, hit_time: float, brake_time: float, settings: Settings) -> Outcome:
@@ -42,7 +42,7 @@ def judge(scene: Scene, actor: int, hit_time: float, brake_time: float, settings
     unbraked_speed = float(np.interp(hit_time, times, host.speed))
     host.toggle_brake(brake_time)
     impact_speeds = host.speed[close_up.gaps(host.poses, within=0.0)[:, 0] == 0]
-    return Outcome(hazard.kind.removeprefix(HAZARD_PREFIX), unbraked_speed, impact_speeds.max(initial=0))
+    return Outcome(hazard.kind.removeprefix(HAZARD_PREFIX), unbraked_speed, max(impact_speeds, default=math.nan))
 
 
 def run_hazards(seed: int, given: dict[str, Any]) -> list[Outcome]:
@@ -60,12 +60,14 @@ def run_hazards(seed: int, given: dict[str, Any]) -> list[Outcome]:
 
 
 def print_outcomes(outcomes: list[Outcome]) -> None:
-    print(f"{'hazard':20}{'hits':>6}{'avoided':>9}{'of the rest, the mean km/h: unbraked':>38}{'braked':>8}")
+    print(f"{'hazard':20}{'hits':>6}{'avoided':>9}{'struck standing':>17}{'impacts':>9}  their mean speed")
     for kind in (*sorted({outcome.kind for outcome in outcomes}), "all"):
         chosen = [outcome for outcome in outcomes if kind in (outcome.kind, "all")]
-        impacts = [(outcome.unbraked_speed, outcome.impact_speed) for outcome in chosen if outcome.impact_speed]
-        unbraked, braked = np.mean(impacts, axis=0) / KPH if impacts else (math.nan, math.nan)
-        print(f"{kind:20}{len(chosen):6}{len(chosen) - len(impacts):9}{unbraked:38.0f}{braked:8.0f}")
+        standing = sum(outcome.impact_speed == 0 for outcome in chosen)
+        impacts = [(outcome.unbraked_speed, outcome.impact_speed) for outcome in chosen if outcome.impact_speed > 0]
+        avoided = len(chosen) - standing - len(impacts)
+        speeds = "{:.0f} km/h, braked to {:.0f}".format(*np.mean(impacts, axis=0) / KPH) if impacts else ""
+        print(f"{kind:20}{len(chosen):6}{avoided:9}{standing:17}{len(impacts):9}  {speeds}")
 
 
 def main() -> None:

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from numdiff_ros.collision.draws import draw_states
-from numdiff_ros.collision.outlines import Cues
+from numdiff_ros.collision.outlines import BoxCues
 from numdiff_ros.collision.trajectories import Arcs, Parabolas, Rows
 from numdiff_ros.estimators.base import Array
 from numdiff_ros.sensing.samples import ObjectClass
@@ -138,7 +138,7 @@ class HostForecast(Forecast):
         return Arcs(*motion, host.heading, spin, fade, state[:, 2], host.since)
 
 
-def forecast_targets(measured: Forecast, cues: Cues, host: HostForecast, may_stand: bool = True) -> TargetForecast:
+def forecast_targets(measured: Forecast, cues: BoxCues, host: HostForecast, may_stand: bool = True) -> TargetForecast:
     """Forecast n targets from their estimates. Arrays of states are indexed by target, axis and derivative."""
     classes = cues.classes
     velocity = measured.mean[:, :2, 1] @ [1, 1j]
@@ -163,7 +163,8 @@ def forecast_targets(measured: Forecast, cues: Cues, host: HostForecast, may_sta
     mean[:, 2, 1] = _if_significant(mean[:, 2, 1], sigmas[:, 2, 1])
 
     mean[..., 2] = _believed_accelerations(mean[..., 2], sigmas[..., 2], speed, cues, follows_box)
-    is_on_road, turning, fade = _following_the_road(mean[:, :2, :2].swapaxes(1, 2) @ [1, 1j] * direction[:, None], host)
+    places_and_velocities = (mean[:, 0, :2] + 1j * mean[:, 1, :2]) * direction[:, None]
+    is_on_road, turning, fade = _following_the_road(places_and_velocities, host)
     mean[is_on_road, 1, 2] = turning[is_on_road]
     mean[classes == ObjectClass.PEDESTRIAN, :, 2] = 0  # a step, a start or a stop is over before it is estimated
 
@@ -178,7 +179,7 @@ def forecast_targets(measured: Forecast, cues: Cues, host: HostForecast, may_sta
     return TargetForecast(mean, covariance, direction, measured.since, fade, is_vehicle)
 
 
-def _believed_accelerations(estimates: Array, sigmas: Array, speed: Array, cues: Cues, follows_box: Array) -> Array:
+def _believed_accelerations(estimates: Array, sigmas: Array, speed: Array, cues: BoxCues, follows_box: Array) -> Array:
     """From (n, 3) accelerations along, across and up, return as much of each as stands out from its error.
 
     The turn of a vehicle's box is a second measurement of the one across it, and at low speed the better one.
@@ -256,7 +257,7 @@ def as_if_over_ground(relative: Forecast) -> tuple[TargetForecast, HostForecast,
     state = host_mean, np.zeros((count, 3, 3, 3)), np.full(count, 1j**ahead), relative.since
     straight = dict.fromkeys((*_TURNING, "heading", "rim_speed"), zeros)
     host = HostForecast(*state, **straight, is_steered=np.zeros(count, bool))
-    targets = forecast_targets(replace(relative, mean=mean), Cues.none(count), host, may_stand=False)
+    targets = forecast_targets(replace(relative, mean=mean), BoxCues.none(count), host, may_stand=False)
     host.mean[:, 0, 2] = -np.maximum(targets.mean[:, 0, 2], 0)
     targets.mean[:, 0, 2] += host.mean[:, 0, 2]
     return targets, host, closing

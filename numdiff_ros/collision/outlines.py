@@ -41,7 +41,7 @@ class Rectangles(Rows):
 NO_PIECES = Rectangles(*np.zeros((6, 0)))
 
 
-class Cues(NamedTuple):
+class BoxCues(NamedTuple):
     """What the boxes of n targets say about how they move. Every field is (n,)."""
 
     classes: Array  # of ObjectClass
@@ -50,7 +50,7 @@ class Cues(NamedTuple):
     distances: Array  # m that the target went meanwhile; 0 where there are too few boxes
 
     @classmethod
-    def none(cls, count: int) -> Cues:
+    def none(cls, count: int) -> BoxCues:
         """Return those of targets that have no boxes."""
         return cls(np.zeros(count, int), *np.zeros((3, count)))
 
@@ -59,7 +59,7 @@ class Outlines(NamedTuple):
     """What the shapes of n targets come to."""
 
     pieces: Rectangles
-    cues: Cues
+    cues: BoxCues
     undersides: Array  # (n,) m along `up`; NaN where it is unknown
 
 
@@ -107,7 +107,7 @@ def filter_shapes(shapes: Sequence[Shape | None], plane: Array, up: Array, targe
     undersides = np.full(count, np.nan)
     lowest = heights[..., 0] + heights[..., 1] - abs(heights[..., 2:]).sum(axis=2)
     undersides[known] = (_median(lowest) - rounding)[known]
-    cues = Cues(classes, np.where(has_heading, axis, 0), turns, np.where(has_all_boxes, distances, 0))
+    cues = BoxCues(classes, np.where(has_heading, axis, 0), turns, np.where(has_all_boxes, distances, 0))
     return Outlines(pieces, cues, undersides)
 
 

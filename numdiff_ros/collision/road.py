@@ -18,9 +18,11 @@ def unforeseen_curvature(host: Arcs, targets: TargetForecast, row: int) -> float
     """Return the curvature, in 1/m to the left, that the host must add to its forecast to follow the road to a target.
 
     Each vehicle near that target asks for the curvature that would make the host parallel to it. The answer is their
-    median, with one more vote for none, so that a lone car that stands askew is no bend. If the target is a vehicle,
-    its own heading must show the bend too: else it may stand in the lane just before one.
+    median, with one more vote for none, so that a lone car that stands askew is no bend. The target's own heading must
+    show the bend too: else it may stand in the lane just before one, or beside a row of angled parking bays.
     """
+    if not targets.is_vehicle[row]:
+        return 0.0
     path = host.poses(STATIONS, STATIONS[None])
     places, tangents = path.place[0], path.turn[0] / path.turn[0, 0] * host.course[0]
     distances = abs(targets.places[:, None] - places)
@@ -33,6 +35,4 @@ def unforeseen_curvature(host: Arcs, targets: TargetForecast, row: int) -> float
     is_on_road = (distances.min(axis=1) < ROAD_HALF_WIDTH) & (abs(angles) < LARGEST_BEND)
     votes = np.sort(np.append(curvatures[targets.is_vehicle & is_near & is_on_road], 0.0))
     curvature = np.clip(0.0, votes[(len(votes) - 1) // 2], votes[len(votes) // 2])  # the median that is nearer to none
-    if targets.is_vehicle[row]:
-        curvature = np.clip(curvature, min(curvatures[row], 0), max(curvatures[row], 0))
-    return float(curvature)
+    return float(np.clip(curvature, min(curvatures[row], 0), max(curvatures[row], 0)))

@@ -2,12 +2,25 @@
 
 import numpy as np
 import pytest
-from support.encounters import NOSE, Target, brakes, car_ahead, first_time, scene, standing, steps_of, straight
+from support.encounters import (
+    NOSE,
+    Target,
+    brakes,
+    car_ahead,
+    circling,
+    first_time,
+    scene,
+    standing,
+    steps_of,
+    straight,
+    time_to_collision,
+)
 
 from numdiff_ros.collision.levels import Level
 from numdiff_ros.sensing.samples import ObjectClass
 
 TIMES = np.arange(0, 8, 0.01)
+WALKER = {"size": (0.5, 0.5, 1.7), "object_class": ObjectClass.PEDESTRIAN}
 
 
 def driven(speed, yaws, start=0j):
@@ -35,7 +48,7 @@ def test_a_junction_turn_may_end_before_the_car_that_its_arc_would_hit(straighte
 
 @pytest.mark.parametrize(("at_nose", "is_braked_for"), [(-1.5, False), (-0.45, True)])
 def test_a_walker_is_braked_for_if_they_would_meet_the_front_and_not_just_the_side(at_nose, is_braked_for):
-    walker = Target(straight(1.4j, NOSE + 30 + 1j * (at_nose - 1.4 * 3)), (0.5, 0.5, 1.7), ObjectClass.PEDESTRIAN)
+    walker = Target(straight(1.4j, NOSE + 30 + 1j * (at_nose - 1.4 * 3)), **WALKER)
     steps = steps_of(scene(straight(10), [walker], 2.0))
     assert brakes(steps) == is_braked_for
     assert steps[-1].assessment.probabilities.probability[0] > 0.5
@@ -100,3 +113,36 @@ def test_a_crossing_car_that_slows_is_braked_for_only_once_it_could_not_stop_wit
 def test_a_car_that_comes_straight_at_the_host_is_braked_for_while_that_still_softens_the_hit():
     steps = steps_of(scene(straight(14), [Target(straight(-14, NOSE + 2.25 + 28 * 4, np.pi))], 3.8))
     assert first_time(steps, Level.BRAKE) <= 4 - 0.3 - 0.4
+
+
+def in_the_lane(host, time, **fields):
+    return Target(standing(*host(time)), **fields)
+
+
+def leaves_time_to_stop(steps, speed):
+    """Whether the first BRAKE comes at least the dead time and half the stopping time before the hit."""
+    step = next(step for step in steps if step.threat.level == Level.BRAKE)
+    return time_to_collision(step) >= 0.3 + speed / 16
+
+
+@pytest.mark.parametrize("fields", [WALKER, {"size": (1.5, 1.8, 1.5), "object_class": ObjectClass.VEHICLE}, {}])
+def test_a_row_of_angled_parking_bays_is_no_bend(fields):
+    bays = [Target(standing(x - 5j, -0.5)) for x in (41, 45, 49)]
+    assert leaves_time_to_stop(steps_of(scene(straight(14), [Target(standing(45), **fields), *bays], 2.0)), 14)
+
+
+@pytest.mark.parametrize("fields", [WALKER, {}])
+def test_the_entry_into_a_bend_is_not_taken_for_a_lane_change_for_long(fields):
+    host = driven(20, np.clip(TIMES - 1, 0, None) * 20 / 150)
+    assert leaves_time_to_stop(steps_of(scene(host, [in_the_lane(host, 4.4, **fields)], 3.0)), 20)
+
+
+@pytest.mark.parametrize("fields", [WALKER, {}])
+def test_a_turn_that_has_gone_on_past_any_junction_is_not_expected_to_end(fields):
+    host = circling(7, 15)
+    assert leaves_time_to_stop(steps_of(scene(host, [in_the_lane(host, 6.5, **fields)], 5.6)), 7)
+
+
+def test_a_host_that_turns_on_the_spot_brakes_before_its_nose_swings_into_a_walker():
+    walker = Target(straight(-0.8, 3.4 * np.exp(1.8j) + 2.4), **WALKER)
+    assert brakes(steps_of(scene(lambda t: (0j, 0.5 * t), [walker], 2.2, noise=0.01)))
