@@ -15,7 +15,7 @@ import numpy as np
 
 from numdiff_ros.collision.encounters import Encounters
 from numdiff_ros.collision.forecast import ROAD_SPEED, TIGHT_TURN, HostForecast, TargetForecast
-from numdiff_ros.collision.road import unforeseen_curvature
+from numdiff_ros.collision.road import Bend, bend_ahead
 from numdiff_ros.collision.trajectories import Arcs, knot_times
 from numdiff_ros.estimators.base import Array
 
@@ -92,27 +92,30 @@ class Conflict:
         host = self._host
         if not host.is_steered[0] or self.host_speed <= host.rim_speed[0]:
             return [Manoeuvre()]
-        road = unforeseen_curvature(host.trajectories(), self._targets, self._row) * self.host_speed**2
+        bend = bend_ahead(host.trajectories(), self._targets, self._row)
         if abs(host.yaw_rate[0]) > TIGHT_TURN * self.host_speed:
-            return self._at_a_junction(road)
-        return self._along_a_road(road)
+            return self._at_a_junction(bend)
+        is_leaving_junction = host.turned[0] > JUNCTION_TURNS[0] and self.host_speed < TURNING_SPEED
+        return self._along_a_road(bend) + (self._at_a_junction(bend) if is_leaving_junction else [])
 
-    def _at_a_junction(self, road: float) -> list[Manoeuvre]:
+    def _at_a_junction(self, bend: Bend) -> list[Manoeuvre]:
         """The host's turn may end or tighten. The target keeps to its lane, which may not bend as was forecast."""
         yaw_rate, turned = self._host.yaw_rate[0], self._host.turned[0]
         turning = yaw_rate * self.host_speed
-        of_host = [0.0, road]
+        # One vehicle's heading is sign enough of an end. An early end moves the host twice as far as a gradual one.
+        ending = np.clip(2 * bend.by_target * self.host_speed**2, *sorted((0.0, -turning)))
+        of_host = [0.0, bend.confirmed * self.host_speed**2, ending]
         shortest, longest = JUNCTION_TURNS
         if turned < longest:
             # The offset grows with the square of the time for which the host goes straight before the hit.
-            turning_share = np.clip((shortest - turned) / (abs(yaw_rate) * max(self._time_to_hit, STEP)), 0, 1)
+            turning_share = np.clip((shortest - turned) / max(abs(yaw_rate) * self._time_to_hit, 1e-3), 0, 1)
             of_host.append(np.clip(-turning * (1 - turning_share) ** 2, -self._most_swerve, self._most_swerve))
         if self._targets.is_vehicle[self._row] and abs(self.target_velocity) > ROAD_SPEED:
             of_host.append(TIGHTENING * turning)
         straight_on = -self._targets.mean[self._row, 1, 2]
         return [Manoeuvre(*pair) for pair in product(of_host, (0.0, straight_on))]
 
-    def _along_a_road(self, road: float) -> list[Manoeuvre]:
+    def _along_a_road(self, bend: Bend) -> list[Manoeuvre]:
         """Either may swerve a little, to either side. Or the host takes the bend that the other vehicles show."""
         correction = COUNTER_STEERING * max(self._host.steering[0] - STEERING_NOISE, 0) * self.host_speed
         correction *= np.interp(self._host.turned[0] * self.host_speed, LANE_CHANGE_SPEEDS, (1, 0))
@@ -122,7 +125,7 @@ class Conflict:
         if -self.target_velocity.real > ROAD_SPEED:
             oncoming_swerve = ONCOMING_STEERING
             straightening = 2 * self.target_velocity.imag / max(self._time_to_hit, STEP)  # which undoes its drift
-        most = self._most_swerve
+        road, most = bend.confirmed * self.host_speed**2, self._most_swerve
         host_swerve, target_swerve = min(correction + oncoming_swerve, most), min(oncoming_swerve, most)
         return [
             Manoeuvre(host_swerve, target_swerve),

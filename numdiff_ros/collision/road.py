@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from numdiff_ros.collision.forecast import TargetForecast
@@ -14,15 +16,22 @@ LOOK_PAST = 20.0  # m beyond the target, within which vehicles count
 STATIONS = np.arange(1.0, 150.0)  # m along the path
 
 
-def unforeseen_curvature(host: Arcs, targets: TargetForecast, row: int) -> float:
-    """Return the curvature, in 1/m to the left, that the host must add to its forecast to follow the road to a target.
+class Bend(NamedTuple):
+    """The curvature, in 1/m to the left, that the host must add to its forecast to follow the road to a target."""
 
-    Each vehicle near that target asks for the curvature that would make the host parallel to it. The answer is their
-    median, with one more vote for none, so that a lone car that stands askew is no bend. The target's own heading must
-    show the bend too: else it may stand in the lane just before one, or beside a row of angled parking bays.
+    by_target: float = 0.0  # as the target's own heading shows it
+    confirmed: float = 0.0  # as much of that as the vehicles near it show too
+
+
+def bend_ahead(host: Arcs, targets: TargetForecast, row: int) -> Bend:
+    """Return the bend on the way to a target. There is none unless that target is a vehicle with a heading.
+
+    Each vehicle near the target asks for the curvature that would make the host parallel to it. They confirm their
+    median, with one more vote for none, so that a lone car that stands askew is no bend. They confirm no more than the
+    target shows: else it may stand in the lane just before a bend, or beside a row of angled parking bays.
     """
     if not targets.is_vehicle[row]:
-        return 0.0
+        return Bend()
     path = host.poses(STATIONS, STATIONS[None])
     places, tangents = path.place[0], path.turn[0] / path.turn[0, 0] * host.course[0]
     distances = abs(targets.places[:, None] - places)
@@ -35,4 +44,5 @@ def unforeseen_curvature(host: Arcs, targets: TargetForecast, row: int) -> float
     is_on_road = (distances.min(axis=1) < ROAD_HALF_WIDTH) & (abs(angles) < LARGEST_BEND)
     votes = np.sort(np.append(curvatures[targets.is_vehicle & is_near & is_on_road], 0.0))
     curvature = np.clip(0.0, votes[(len(votes) - 1) // 2], votes[len(votes) // 2])  # the median that is nearer to none
-    return float(np.clip(curvature, min(curvatures[row], 0), max(curvatures[row], 0)))
+    by_target = float(curvatures[row])
+    return Bend(by_target, float(np.clip(curvature, *sorted((0.0, by_target)))))

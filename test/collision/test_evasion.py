@@ -41,9 +41,11 @@ def test_an_oncoming_car_in_a_bend_ahead_brakes_only_once_it_has_failed_to_take_
 @pytest.mark.parametrize("straightens", [True, False])
 def test_a_junction_turn_may_end_before_the_car_that_its_arc_would_hit(straightens):
     turning = np.clip(0.5 * (TIMES - 1), 0, None)
-    place, yaw = driven(5, turning)(5.6)
-    host = driven(5, np.minimum(turning, np.pi / 2) if straightens else turning)
-    assert brakes(steps_of(scene(host, [Target(standing(place + 2 * np.exp(1j * yaw), yaw))], 4.9))) != straightens
+    straightening = driven(5, np.minimum(turning, np.pi / 2))
+    parked = Target(standing(straightening(5.6)[0] - 2.8, np.pi / 2))
+    steps = steps_of(scene(straightening if straightens else driven(5, turning), [parked], 4.9))
+    assert time_to_collision(steps[40]) < 1
+    assert brakes(steps) != straightens
 
 
 @pytest.mark.parametrize(("at_nose", "is_braked_for"), [(-1.5, False), (-0.45, True)])
