@@ -25,6 +25,13 @@ TRACKING_SETTINGS = (
     Setting("predict_to_now", bool, False, "Whether to extrapolate to the time of publishing", live=True),
     Setting("lead_time", float, 0.0, "Seconds by which each estimate is moved further ahead", (0, 10), live=True),
     Setting("max_age", float, 1.0, "Seconds. Collision measures from older data are blind", (1e-3, 3600), live=True),
+    Setting(
+        "check_latency",
+        bool,
+        True,
+        "Whether the time from stamp to receipt counts as age. Unset it for a clock that is seconds off, or runs slow",
+        live=True,
+    ),
     Setting("collision.radius", float, 2.0, "Distance from the host that counts as a hit, in m", (0, 1e3), live=True),
     Setting("collision.horizon", float, 10.0, "Seconds to look ahead for a hit or a near miss", (0.1, 100), live=True),
     Setting(

@@ -8,6 +8,7 @@ from numdiff_ros.faults import Faults
 from numdiff_ros.sensing.measurements import LOW_SCORE, Measurements, Timestamp
 from numdiff_ros.sensing.samples import NANOSECONDS
 from numdiff_ros.settings import Settings
+from numdiff_ros.tracking.data_age import Age
 from numdiff_ros.tracking.frame_stage import Placed
 from numdiff_ros.tracking.track import COASTING, INITIALIZING, LOST, TRACKING
 from numdiff_ros.tracking.tracker import Tracker
@@ -36,10 +37,11 @@ class BlindnessMonitor:
         self._has_had_track = False
         self._unconfirmed = (0, 0, 0)  # until then: the first and the last time of a run of measurements, and its scans
 
-    def update(self, placed: Placed, tracker: Tracker, is_interrupted: bool) -> None:
+    def update(self, placed: Placed, tracker: Tracker, is_interrupted: bool, age: Age) -> None:
         """Take in a scan that the tracker has taken in. `is_interrupted` says that its tracks had to restart."""
         now_ns, header = tracker.deleter.now_ns, placed.fixed.header
-        if self._is_stale(placed) or self._stays_unplaced(placed, now_ns) or self._confirms_nothing(placed, tracker):
+        is_stale = placed.is_host_frozen or age.latency > self._settings["max_age"]
+        if is_stale or self._stays_unplaced(placed, now_ns) or self._confirms_nothing(placed, tracker):
             self._blind_until_ns = math.inf if header else now_ns + HOLD_NS
         elif header:
             self._blind_until_ns = -math.inf
@@ -56,19 +58,16 @@ class BlindnessMonitor:
         elif self._usable_ns is None:
             self._usable_ns = -math.inf
 
-    def is_blind(self, now_ns: int) -> bool:
+    def is_blind(self, now_ns: int, age: Age) -> bool:
         """Return whether the newest usable scan is too old, or the tracks are still starting after such an outage."""
+        if age.total > self._settings["max_age"]:
+            return True
         is_old = self._usable_ns is None or abs(now_ns - self._usable_ns) > self._limit_ns
         return is_old or self._is_recovering or now_ns <= self._blind_until_ns
 
     @property
     def _limit_ns(self) -> float:
         return min(self._settings["timeout"], self._settings["max_age"]) * NANOSECONDS
-
-    def _is_stale(self, placed: Placed) -> bool:
-        if is_stale := placed.age_ns > self._settings["max_age"] * NANOSECONDS:
-            self._faults.note("stale_input", f"{placed.age_ns / NANOSECONDS:.3g} s behind")
-        return is_stale
 
     def _stays_unplaced(self, placed: Placed, now_ns: int) -> bool:
         """Return whether some target that has its own header has had no place for too long."""

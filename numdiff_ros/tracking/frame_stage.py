@@ -10,6 +10,7 @@ import numpy as np
 from numdiff_ros.estimators.base import Array
 from numdiff_ros.faults import Faults
 from numdiff_ros.geometry.frames import has_fixed_frame, is_fixed
+from numdiff_ros.geometry.freezes import FreezeDetector
 from numdiff_ros.geometry.jumps import JumpDetector, levelled
 from numdiff_ros.geometry.locator import Locator, NoOdometry
 from numdiff_ros.geometry.pose import IDENTITY, Pose
@@ -35,8 +36,9 @@ class Placed(NamedTuple):
     continuous_pose: Pose = IDENTITY  # of the second frame in the first
     hosts: Mapping[str, Host] | None = None  # by the tracks' frame; None: at the origin of each
     is_complete: bool = True  # whether every target and its host have a place
-    age_ns: int = 0  # how far its oldest measurement is behind the newest odometry or TF
+    age_ns: int | None = None  # how far its oldest measurement is behind the newest odometry or TF, if there is any
     has_moved_sensor: bool = False  # whether it is the first scan whose mount TF knew, so that every position jumps
+    is_host_frozen: bool = False  # whether odometry or TF only repeats an old pose
 
 
 class _Lookup(NamedTuple):
@@ -65,6 +67,7 @@ class FrameStage:
         self._checks = FrameChecks(settings, faults, self._locator, inform)
         self._pose_clock = ClockAlignment()
         self._jumps = JumpDetector()
+        self._freeze = FreezeDetector()
         self._continuous_frame = ContinuousFrame(estimated)
         self._host_trackers: dict[str, HostTracker] = {}
         self._hosts: dict[str, Host] | None = {} if self._locator.base or self._has_fixed_frame else None
@@ -97,11 +100,11 @@ class FrameStage:
         newest: dict[str, tuple[_Lookup, FrameTransform]] = {}  # by the frame of the tracks
         unplaced: list[int] = []
         has_new_mount = False
-        age_ns = 0
+        ages_ns = []
         for lookup in lookups:
             timestamp, frame, rows, stamp_ns, newest_ns, found = lookup
             if newest_ns is not None and not (rows and measurements.rejected.keys() >= set(rows)):
-                age_ns = max(age_ns, self._pose_clock.measure_age(timestamp, newest_ns))
+                ages_ns.append(self._pose_clock.measure_age(timestamp, newest_ns))
             if isinstance(found, NoPose):
                 self._faults.note("ego_missing" if isinstance(found, NoOdometry) else "tf_missing", str(found))
                 unplaced += rows
@@ -120,12 +123,16 @@ class FrameStage:
             if (self._has_fixed_frame or fixed.header) and not self._detect_jump(lookup, transform):
                 self._detect_step(lookup, transform, fixed, predict)
             self._track_host(transform, lookup.timestamp, measurements.scan.received_ns)
+        if len(newest) == 1:
+            self._detect_freeze(*next(iter(newest.values())))
         if lookups:
             self._is_complete = all(not isinstance(each.found, NoPose) and each.found.host for each in lookups)
         continuous = self._continuous_frame.convert(fixed, predict)
         has_moved_sensor = has_new_mount and self._has_fixed_frame
         pose = self._continuous_frame.pose
-        return Placed(fixed, continuous, pose, self._hosts, self._is_complete, age_ns, has_moved_sensor)
+        age_ns = max(ages_ns, default=None)
+        is_frozen = self._freeze.is_frozen
+        return Placed(fixed, continuous, pose, self._hosts, self._is_complete, age_ns, has_moved_sensor, is_frozen)
 
     def _look_up(self, measurements: Measurements) -> list[_Lookup]:
         """Look up the poses for each timestamp and frame of a scan, oldest first."""
@@ -162,6 +169,12 @@ class FrameStage:
             rejected[row] = "missing_position"
             self._faults.note("missing_position", f"track {measurements.scan.ids[row]!r}")
         return measurements._replace(frames=frames, positions=positions, rejected=rejected, ground_frames=ground_frames)
+
+    def _detect_freeze(self, lookup: _Lookup, transform: FrameTransform) -> None:
+        if transform.host is not None and not transform.is_rigid:
+            self._freeze.add(lookup.timestamp.time_ns, transform.host.position)
+        if self._freeze.is_frozen:
+            self._faults.note("ego_frozen")
 
     def _detect_step(
         self, lookup: _Lookup, transform: FrameTransform, fixed: Measurements, predict: Callable[[int], Estimates]

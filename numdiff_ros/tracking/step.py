@@ -12,6 +12,7 @@ from numdiff_ros.collision.assessment import Bodies, Circumstances, CollisionAss
 from numdiff_ros.collision.levels import Level, Threat
 from numdiff_ros.sensing.measurements import Measurements
 from numdiff_ros.settings import Settings
+from numdiff_ros.tracking.data_age import Age
 from numdiff_ros.tracking.estimates import Estimates, Status
 from numdiff_ros.tracking.frame_stage import Placed
 from numdiff_ros.tracking.predictor import Snapshot
@@ -29,6 +30,7 @@ class Step:
     angular: Estimates | None  # as `rows`, but of the orientations, in radians; None if there are none
     is_news: bool  # False for a scan that was only a duplicate or late
     is_blind: bool  # as in TrackCollisionArray.msg
+    age: Age  # of the newest scan that was news
     delay: float  # as in `Circumstances`, like the next
     interval: float
     settings: Settings
@@ -56,6 +58,18 @@ class Step:
         """The frame of the tracks; empty if they differ."""
         frames = set(self.snapshot.estimates.frames) or self.measurements.ground_frames
         return next(iter(frames), self.measurements.scan.frame_id) if len(frames) <= 1 else ""
+
+    def after(self, seconds: float) -> Step:
+        """Return the step as it stands so much later, when it may have become too old."""
+        age = self.age.after(seconds)
+        is_blind = self.is_blind or age.total > self.settings["max_age"]
+        return replace(self, age=age, delay=self.delay + seconds, is_blind=is_blind)
+
+    def blinded(self) -> Step:
+        """Return the step as a blind one, which shares the measures that have been worked out."""
+        step = replace(self, is_blind=True)
+        vars(step)["assessment"] = self.assessment
+        return step
 
     @cached_property
     def assessment(self) -> CollisionAssessment:

@@ -75,9 +75,10 @@ class Stream:
         if self._angular is not None:
             self._angular.update(measurements, update.targets)
         if self._has_collisions:
-            self._age.update(placed, update.is_news)
+            self._age.update(placed, update, now_ns)
         if self._has_collisions and update.is_news:
-            self._blindness.update(placed, self.tracker, update.is_interrupted or placed.has_moved_sensor)
+            is_interrupted = update.is_interrupted or placed.has_moved_sensor
+            self._blindness.update(placed, self.tracker, is_interrupted, self._age.at(now_ns))
             self._newest = placed
         targets = self._all_targets(update.targets, placed) if update.is_news and not self._rows_only else None
         return self._predict(placed, update, now_ns, targets)
@@ -107,6 +108,11 @@ class Stream:
         self._queue.append(measurements)
         return True
 
+    @property
+    def queued(self) -> int:
+        """The number of scans that wait for their step."""
+        return len(self._queue)
+
     def add_odometry(self, pose: EgoPose) -> None:
         """Take in the host's pose."""
         self._frames.add_odometry(pose)
@@ -132,8 +138,9 @@ class Stream:
         if targets is not None and targets != rows:
             row_estimates = transform_estimates(predictor.predict(rows, ahead_ns + to_now_ns), pose)
         angular = self._angular.predict(rows, ahead_ns + to_now_ns, pose) if self._angular else None
-        is_blind = not self._has_collisions or self._blindness.is_blind(self.tracker.deleter.now_ns)
-        timing = (delay_ns - ahead_ns) / NANOSECONDS, self._age.interval
+        age = self._age.at(now_ns)
+        is_blind = not self._has_collisions or self._blindness.is_blind(self.tracker.deleter.now_ns, age)
+        timing = age, (delay_ns - ahead_ns) / NANOSECONDS, self._age.interval
         return Step(
             placed, row_estimates, update.started, snapshot, angular, update.is_news, is_blind, *timing, self._settings
         )
@@ -171,6 +178,14 @@ def run_stream(
     tree = TransformTree()
     stream = Stream(settings, faults, tree=tree, **options)
     now_ns = 0
+
+    def ready_steps(flush: bool = False) -> Iterator[Step]:
+        while stream.is_ready(now_ns, flush):
+            step = stream.step(now_ns)
+            if step.is_news:
+                step.age.check(settings["max_age"], faults)
+            yield step
+
     for item in items:
         now_ns = item.received_ns
         if isinstance(item, Transforms):
@@ -179,7 +194,5 @@ def run_stream(
             stream.add_odometry(item)
         else:
             stream.add(item)
-        while stream.is_ready(now_ns):
-            yield stream.step(now_ns)
-    while stream.is_ready(now_ns, flush=True):
-        yield stream.step(now_ns)
+        yield from ready_steps()
+    yield from ready_steps(flush=True)
