@@ -2,10 +2,23 @@
 
 from __future__ import annotations
 
-from launch import LaunchDescription
+from typing import Any
 
-from numdiff_ros.ros.launching import NodeSetup, describe, input_arguments, node_arguments
+from launch import Action, LaunchDescription
+
+from numdiff_ros.ros.launching import (
+    NodeSetup,
+    describe,
+    input_arguments,
+    node_arguments,
+    respawn_argument,
+    respawn_options,
+)
+
+
+def start(given: dict[str, Any]) -> list[Action]:
+    return [NodeSetup.of(given).differentiator(**respawn_options(given))]
 
 
 def generate_launch_description() -> LaunchDescription:
-    return describe([*input_arguments(), *node_arguments()], lambda given: [NodeSetup.of(given).differentiator()])
+    return describe([*input_arguments(), *node_arguments(), respawn_argument()], start)

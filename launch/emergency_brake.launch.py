@@ -6,13 +6,21 @@ from typing import Any
 
 from launch import Action, LaunchDescription
 
-from numdiff_ros.ros.launching import NodeSetup, describe, input_arguments, node_arguments, planner_arguments
+from numdiff_ros.ros.launching import (
+    NodeSetup,
+    describe,
+    input_arguments,
+    node_arguments,
+    planner_arguments,
+    respawn_argument,
+    respawn_options,
+)
 
 
 def start(given: dict[str, Any]) -> list[Action]:
     setup = NodeSetup.of(given)
-    return [setup.differentiator(), setup.planner(given)]
+    return [setup.differentiator(**respawn_options(given)), setup.planner(given, **respawn_options(given))]
 
 
 def generate_launch_description() -> LaunchDescription:
-    return describe([*input_arguments(), *planner_arguments(), *node_arguments()], start)
+    return describe([*input_arguments(), *planner_arguments(), *node_arguments(), respawn_argument()], start)

@@ -11,6 +11,7 @@ from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from numdiff_ros.estimators.robust import kernel_name
 from numdiff_ros.faults import RULES
 from numdiff_ros.ros.pipeline import Pipeline
+from numdiff_ros.ros.topics import Mismatch
 from numdiff_ros.settings import AXES, Settings
 
 WARNING_HOLD = 3.0  # s for which a fault keeps the level at WARN, so that a monitor at 1 Hz cannot miss it
@@ -18,11 +19,14 @@ NO_HARDWARE = "none"  # REP 107 keeps hardware_id for a device's serial number; 
 
 
 def diagnose(
-    pipeline: Pipeline, settings: Settings, node_name: str, now_ns: int, has_no_clock: bool
+    pipeline: Pipeline, settings: Settings, node_name: str, now_ns: int, has_no_clock: bool, mismatches: list[Mismatch]
 ) -> DiagnosticStatus:
-    """The level, a message that says what to change, the measurements and a count for each rule."""
+    """The level, a message that says what to change, the measurements and a count for each rule.
+
+    `mismatches` are those of odometry and TF.
+    """
     age = pipeline.arrivals.age(time.monotonic_ns()) if has_no_clock else pipeline.news.age(now_ns)
-    level, message = _verdict(pipeline, age, settings["timeout"], has_no_clock)
+    level, message = _verdict(pipeline, age, settings, has_no_clock, mismatches)
     values = {
         "type": pipeline.source.type_name,
         "method": settings["method"],
@@ -40,18 +44,26 @@ def diagnose(
     )
 
 
-def _verdict(pipeline: Pipeline, age: float | None, timeout: float, has_no_clock: bool) -> tuple[bytes, str]:
+def _verdict(
+    pipeline: Pipeline, age: float | None, settings: Settings, has_no_clock: bool, mismatches: list[Mismatch]
+) -> tuple[bytes, str]:
     if pipeline.source.problem:
         return DiagnosticStatus.ERROR, pipeline.source.problem
     names = pipeline.faults.recent(WARNING_HOLD)
     if has_no_clock:
         names = ["no_clock", *(name for name in names if name != "no_clock")]
-    recent = [f"{name}: {RULES[name].advice}" for name in names]
+    recent = [*(mismatch.text for mismatch in mismatches), *(f"{name}: {RULES[name].advice}" for name in names)]
+    if any(mismatch.is_total for mismatch in mismatches):
+        return DiagnosticStatus.ERROR, " ".join(recent)
     if age is None:
         waiting = "message" if pipeline.source.is_subscribed else "publisher"
         return DiagnosticStatus.WARN, " ".join([f"Waiting for a {waiting}. Check input_topics.", *recent])
-    if age > timeout:
+    is_node_behind = pipeline.is_behind or pipeline.source.is_catching_up or "node_late" in names
+    if age > settings["timeout"] and not is_node_behind:
         return DiagnosticStatus.ERROR, " ".join([f"No usable input for {age:.1f} s. Check the tracker.", *recent])
+    data_age = 0.0 if pipeline.published_age is None else pipeline.published_age.total
+    if data_age > settings["max_age"] or age > settings["timeout"]:
+        return DiagnosticStatus.ERROR, " ".join([f"Blind: the data is {max(data_age, age):.1f} s old.", *recent])
     return (DiagnosticStatus.WARN, " ".join(recent)) if recent else (DiagnosticStatus.OK, "OK")
 
 
@@ -62,9 +74,12 @@ def _measure(pipeline: Pipeline, settings: Settings, age: float | None) -> dict[
         noise = float(np.median(tracks.noise_sigma[:, [axis in settings["axes"] for axis in AXES]].max(axis=1)))
     if pipeline.stream.tracker.bank.consistency.size:
         consistency = float(np.median(pipeline.stream.tracker.bank.consistency.max(axis=1)))
+    published = pipeline.published_age
     return {
-        "rate_hz": pipeline.arrivals.rate_at(time.monotonic_ns(), settings["timeout"]),
+        "rate_hz": pipeline.rate,
         "age_s": age,
+        "latency_s": None if published is None else published.latency,
+        "processing_s": None if published is None else published.wait,
         "step_time_ms": 1e3 * statistics.median(pipeline.step_seconds) if pipeline.step_seconds else None,
         "noise_m": noise,
         "residual_consistency": consistency,

@@ -18,11 +18,13 @@ from launch.logging import get_logger
 from launch_ros.actions import Node
 
 from numdiff_ros.io.parameters import NODE_NAME, as_ros_arguments, read_node_values, read_parameter_file
-from numdiff_ros.settings import Settings, find_setting
+from numdiff_ros.settings import SETTINGS, Settings, find_setting
 
 PACKAGE = "numdiff_ros"
 TRUE_OR_FALSE = ("true", "false", "True", "False")
 BRAKE_RULE_SETTINGS = ("brake_time", "brake_probability")  # either selects the planner's fixed-time rule
+AGE_SETTINGS = ("max_age", "check_latency")  # which the planner shares with the differentiator
+RESPAWN_DELAY = 0.5  # s, so that a node which fails at its start does not take a whole core
 
 
 def argument(name: str, default: str | None, description: str, choices: Sequence[str] = ()) -> DeclareLaunchArgument:
@@ -33,7 +35,8 @@ def argument(name: str, default: str | None, description: str, choices: Sequence
 def node_arguments() -> list[DeclareLaunchArgument]:
     """Declare the arguments of every launch file that starts the differentiator."""
     return [
-        argument("params_file", "road", "A parameter file, or a shipped one: road, agile or paper_carsim"),
+        argument("params_file", "", "A parameter file, or a shipped one: road, agile or paper_carsim; empty: none"),
+        argument("fixed_frame", "", "The frame to differentiate in, such as odom; empty: as in the parameter file"),
         argument("name", NODE_NAME, "The node's name"),
         argument("namespace", "", "The namespace of the nodes"),
         argument("log_level", "info", "The differentiator's: debug, info, warn or error"),
@@ -43,9 +46,20 @@ def node_arguments() -> list[DeclareLaunchArgument]:
 def input_arguments() -> list[DeclareLaunchArgument]:
     """Declare the arguments of the launch files that listen to a live tracker."""
     return [
-        argument("input_topic", "", "The tracker's topic, or several with commas; empty: as in the parameter file"),
+        argument("input_topics", "", "The trackers' topics, as a,b or [a, b]; empty: as in the parameter file"),
+        argument("input_topic", "", "Another name for input_topics"),
         argument("use_sim_time", "", "Follow /clock; empty: as in the parameter file", ("", *TRUE_OR_FALSE)),
     ]
+
+
+def respawn_argument() -> DeclareLaunchArgument:
+    """Declare the argument of the launch files whose nodes run until they are stopped."""
+    return argument("respawn", "false", "Start a node again when it has ended or crashed", TRUE_OR_FALSE)
+
+
+def respawn_options(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what that argument means for a node's action."""
+    return {"respawn": given["respawn"].lower() == "true", "respawn_delay": RESPAWN_DELAY}
 
 
 def planner_arguments() -> list[DeclareLaunchArgument]:
@@ -68,6 +82,7 @@ def describe(
 
     def run(context: LaunchContext) -> list[Action]:
         given = dict(context.launch_configurations)
+        _warn_of_ignored_settings(context.argv, arguments)
         if earlier is not None:
             for declared in arguments:
                 del context.launch_configurations[declared.name]
@@ -76,6 +91,13 @@ def describe(
         return start(given)
 
     return LaunchDescription([*arguments, OpaqueFunction(function=run)])
+
+
+def _warn_of_ignored_settings(command_line: Sequence[str], arguments: list[DeclareLaunchArgument]) -> None:
+    """Warn of settings that are typed as launch arguments, since `ros2 launch` takes any name in silence."""
+    typed = {word.partition(":=")[0] for word in command_line}
+    for name in sorted(typed.intersection(SETTINGS) - {declared.name for declared in arguments}):
+        get_logger(PACKAGE).warning(f"{name}:= is no argument of this launch file. Put that setting in params_file.")
 
 
 def _configuration_of_caller() -> dict[str, Any] | None:
@@ -113,14 +135,17 @@ class NodeSetup:
         namespace = _full_namespace(given.get("ros_namespace") or "", given["namespace"])
         node = _full_name(namespace, name)
         arguments: dict[str, Any] = {}
-        if topics := [topic.strip() for topic in given.get("input_topic", "").split(",") if topic.strip()]:
+        if topics := _input_topics(given):
             arguments["input_topics"] = topics
+        if given["fixed_frame"]:
+            arguments["fixed_frame"] = given["fixed_frame"]
         if given.get("use_sim_time"):
             arguments["use_sim_time"] = given["use_sim_time"].lower() == "true"
         parent: dict[str, Any] = {}
         for entry in given.get("global_params") or ():
             parent |= dict([entry]) if isinstance(entry, tuple) else read_parameter_file(entry, node=node)
-        from_file = read_parameter_file(given["params_file"] or "road", get_logger(PACKAGE).warning, node)
+        file = given["params_file"]
+        from_file = read_parameter_file(file, get_logger(PACKAGE).warning, node) if file else {}
         return cls(name, namespace, given["log_level"], from_file, parent, arguments | forced)
 
     def setting(self, name: str) -> Any:
@@ -141,17 +166,20 @@ class NodeSetup:
         )
 
     def planner(self, given: Mapping[str, Any], **options: Any) -> Node:
-        """Return the example planner, on all of the node's inputs."""
+        """Return the example planner, on all of the node's inputs, and with its clock and its limit of age."""
         name = "emergency_brake" if self.name == NODE_NAME else f"{self.name}_emergency_brake"
         values = {
             "inputs": list(self.setting("input_topics")),
+            **{setting: self.setting(setting) for setting in AGE_SETTINGS},
             **_brake_rule_settings(given, _full_name(self.namespace, name)),
         }
+        values |= _clock_choice(self.from_arguments)
         return Node(
             package=PACKAGE,
             executable="emergency_brake_node",
             name=name,
             namespace=self.namespace,
+            ros_arguments=as_ros_arguments(_clock_choice(self.from_file)),
             parameters=_parameter_files(self.namespace, name, values),
             output="screen",
             **options,
@@ -171,10 +199,23 @@ def player(setup: NodeSetup, source: str, *options: str) -> Node:
     )
 
 
+def _clock_choice(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if name == "use_sim_time"}
+
+
+def _input_topics(given: Mapping[str, Any]) -> list[str]:
+    """Return the topics that the arguments name, with or without the brackets and quotes of a list."""
+    singular, plural = given.get("input_topic", ""), given.get("input_topics", "")
+    if singular and plural:
+        get_logger(PACKAGE).warning(f"Both input_topic and input_topics are given, so {plural} is ignored")
+    topics = (topic.strip(" []'\"") for topic in (singular or plural).split(","))
+    return [topic for topic in topics if topic]
+
+
 def _brake_rule_settings(given: Mapping[str, Any], node: str) -> dict[str, Any]:
     """Return those of the planner's rule settings that are set: in the file, by a parent, or as arguments."""
     values: dict[str, Any] = {}
-    for entry in (given["params_file"] or "road", *(given.get("global_params") or ())):
+    for entry in filter(None, (given["params_file"], *(given.get("global_params") or ()))):
         values |= dict([entry]) if isinstance(entry, tuple) else read_node_values(entry, node)
     values |= {name: given[name] for name in BRAKE_RULE_SETTINGS if given[name]}
     return {name: values[name] for name in BRAKE_RULE_SETTINGS if name in values}

@@ -20,22 +20,28 @@ from numdiff_ros.ros.parameters import declare_settings
 from numdiff_ros.ros.pipeline import Pipeline
 from numdiff_ros.ros.schedule import SEARCH_RATE, Schedule
 from numdiff_ros.ros.surroundings import Surroundings
+from numdiff_ros.ros.waiting import OutsideExecutor
 
 DIAGNOSTICS_INTERVAL = 1.0  # s
+# Markers are drawn between looks at the inputs. A node with no time to spare still gives them a little.
+SHORTEST_DRAWING = 0.001  # s at a time
+DRAWING_SHARE = 0.03  # of the time that the inputs have just taken
 
 
 class DifferentiatorNode(LifecycleNode):
-    """Subscriptions check and queue; the timer steps the estimators by the messages' stamps, and publishes."""
+    """Subscriptions only queue; the timer steps the estimators by the messages' stamps, and publishes."""
 
     def __init__(self, given: Mapping[str, Any] | None = None) -> None:
         super().__init__("differentiator")
         self._settings = declare_settings(self, given or {})
         tree = TransformTree()
-        self._pipelines = [Pipeline(self, self._settings, topic, tree) for topic in self._settings["input_topics"]]
+        self._pipelines = [
+            Pipeline(self, self._settings, topic, tree, self._on_arrival) for topic in self._settings["input_topics"]
+        ]
         topics = [pipeline.topic for pipeline in self._pipelines]
         if not topics or len(set(topics)) < len(topics):
             raise NumdiffError(f"input_topics is {topics}, but must name at least one topic, and each only once")
-        self._surroundings = Surroundings(self, self._settings, tree, self._pipelines)
+        self._surroundings = Surroundings(self, self._settings, tree, self._pipelines, self._on_arrival)
         self._schedules = [Schedule(self._settings, pipeline.arrivals) for pipeline in self._pipelines]
         self._clock_reading_ns = -1  # at the last diagnostics
         for service in (service for service in self.services if service.srv_type is ChangeState):
@@ -44,8 +50,10 @@ class DifferentiatorNode(LifecycleNode):
         self.create_service(Trigger, "~/reset", self._on_reset)
         # Steady time keeps the queue moving while /clock is paused or coarse. Timeouts use the node's clock.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self._timer = self.create_timer(1 / SEARCH_RATE, self._on_tick, clock=steady)
-        self._diagnostics_timer = self.create_timer(DIAGNOSTICS_INTERVAL, self._publish_diagnostics, clock=steady)
+        self._timer = self.create_timer(1 / SEARCH_RATE, self._serve, OutsideExecutor(), steady)
+        self._diagnostics_timer = self.create_timer(
+            DIAGNOSTICS_INTERVAL, self._publish_diagnostics, OutsideExecutor(), steady
+        )
         self._stop()
         if self._settings["autostart"]:
             self.trigger_configure()
@@ -77,7 +85,7 @@ class DifferentiatorNode(LifecycleNode):
         """Destroy the output topics."""
         self._stop()
         for pipeline in self._pipelines:
-            pipeline.withdraw()
+            pipeline.publishers.withdraw()
         return TransitionCallbackReturn.SUCCESS
 
     on_shutdown = on_error = on_cleanup
@@ -89,21 +97,40 @@ class DifferentiatorNode(LifecycleNode):
         for pipeline in self._pipelines:
             pipeline.unsubscribe()
 
-    def _on_tick(self) -> None:
-        """Serve each input whose time has come, and set the timer for the next."""
+    def _on_arrival(self) -> None:
+        if self._settings["trigger"] == "message":
+            self._serve()
+
+    def _serve(self) -> None:
+        """Give a turn to each input whose time has come, then draw markers for a moment, and set the timer."""
+        began = time.monotonic()
         for pipeline, schedule in zip(self._pipelines, self._schedules, strict=True):
-            if (steady_ns := time.monotonic_ns()) < schedule.wake_ns:
-                continue
-            now_ns = self.get_clock().now().nanoseconds
-            if steady_ns >= schedule.tick_ns:
-                pipeline.tick(now_ns)
-            else:
-                pipeline.drain(now_ns)
-            schedule.plan(steady_ns, has_queue=pipeline.stream.is_ready(now_ns, flush=True))
-        self._timer.timer_period_ns = max(
-            min(schedule.wake_ns for schedule in self._schedules) - time.monotonic_ns(), 1
-        )
+            self._serve_input(pipeline, schedule)
+        drawing_time = max(DRAWING_SHARE * (time.monotonic() - began), SHORTEST_DRAWING)
+        for pipeline in self._pipelines:
+            if pipeline.publishers.is_drawing:
+                pipeline.draw(time.monotonic() + drawing_time)
+        has_work = any(pipeline.is_behind or pipeline.publishers.is_drawing for pipeline in self._pipelines)
+        wake_ns = 0 if has_work else min(schedule.wake_ns for schedule in self._schedules)
+        self._timer.timer_period_ns = max(wake_ns - time.monotonic_ns(), 1)
         self._timer.reset()  # the new period counts from here
+
+    def _serve_input(self, pipeline: Pipeline, schedule: Schedule) -> None:
+        steady_ns = time.monotonic_ns()
+        is_due = steady_ns >= schedule.wake_ns
+        if is_due or pipeline.is_behind:
+            pipeline.collect()
+        elif not (self._settings["trigger"] == "message" and pipeline.has_scans):
+            return
+        now_ns = self.get_clock().now().nanoseconds
+        if pipeline.has_scans:
+            self._surroundings.read()  # after the clock, so that no scan gives up on a pose that has come
+        if steady_ns >= schedule.tick_ns:
+            pipeline.tick(now_ns)
+        else:
+            pipeline.drain(now_ns)
+        if is_due:
+            schedule.plan(steady_ns, has_queue=pipeline.has_scans)
 
     def _on_change_state(
         self, change: Callable[[Any, Any], Any], request: ChangeState.Request, response: ChangeState.Response
@@ -137,11 +164,13 @@ class DifferentiatorNode(LifecycleNode):
         for pipeline in self._pipelines if has_no_clock and stands_still else ():
             if pipeline.arrivals.age(time.monotonic_ns()) is not None:
                 pipeline.faults.note("no_clock")
+        self._surroundings.check_publishers()
         if not self._diagnostics.get_subscription_count():
             return
         message.header.stamp = now.to_msg()
+        mismatches = self._surroundings.mismatches
         message.status = [
-            diagnose(pipeline, self._settings, self.get_name(), now.nanoseconds, has_no_clock)
+            diagnose(pipeline, self._settings, self.get_name(), now.nanoseconds, has_no_clock, mismatches)
             for pipeline in self._pipelines
         ]
         self._diagnostics.publish(message)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import signal
 import threading
 import time
@@ -19,9 +20,12 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from numdiff_ros.errors import NumdiffError
+from numdiff_ros.ros.absence import PauseWatch
 from numdiff_ros.ros.waiting import run_ready_callbacks
 
 SERVICE_INTERVAL_NS = 50_000_000  # between looks at the services; also the longest that a signal waits
+# New objects between two runs of the garbage collector. At Python's 700, one message of many targets starts dozens.
+COLLECTION_THRESHOLD = 50_000
 _ADVICE = {
     "should be of same type": "give every number in that list a decimal point, as in [3.6, 0.0, 0.5], or quote each id",
     "support aliasing": "write the alias out, or start the node by its launch file",
@@ -65,10 +69,13 @@ def spin(node: Node, stop: threading.Event) -> None:
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     services_due_ns = 0
+    pauses = PauseWatch()
+    gc.freeze()  # to search all that the start has made would hold a scan up for a tenth of a second
+    gc.set_threshold(COLLECTION_THRESHOLD)
     try:
         while not stop.is_set():
             try:
-                run_ready_callbacks(node, SERVICE_INTERVAL_NS)
+                run_ready_callbacks(node, SERVICE_INTERVAL_NS, pauses)
                 if time.monotonic_ns() >= services_due_ns:
                     services_due_ns = time.monotonic_ns() + SERVICE_INTERVAL_NS
                     executor.spin_once(0)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import ReliabilityPolicy
@@ -14,14 +13,14 @@ from numdiff_ros.faults import Faults
 from numdiff_ros.io.messages.inputs import full_type_name
 from numdiff_ros.ros.runtime import message_class
 from numdiff_ros.ros.topics import input_qos, resolve_topic
-from numdiff_ros.ros.waiting import take_backlog
+from numdiff_ros.ros.waiting import Reader
 from numdiff_ros.settings import Settings
 
 LOOK_INTERVAL = 1.0  # s of silence between checks of who publishes
 
 
 class Source:
-    """Subscribes to one input. When the type changes, `on_type` is called before the next `on_message`."""
+    """Subscribes to one input. When the type changes, `on_type` is called before the next `on_ready`."""
 
     def __init__(
         self,
@@ -30,18 +29,18 @@ class Source:
         topic: str,
         faults: Faults,
         on_type: Callable[[], None],
-        on_message: Callable[[Any], None],
+        on_ready: Callable[[], None],
     ) -> None:
         self._node = node
         self._settings = settings
         self._given_topic = topic
         self._faults = faults
         self._on_type = on_type
-        self._on_message = on_message
+        self._on_ready = on_ready
         self.topic = resolve_topic(node, topic)
         self.type_name = full_type_name(settings["input_type"]) if settings["input_type"] else ""
         self.problem = ""  # why the topic cannot be read, if that is so
-        self._subscription: Any = None
+        self._reader: Reader | None = None
         self._next_check = 0.0
         self._silent_types: set[str] = set()  # a killed publisher stays in the graph for many seconds
         if self.type_name:
@@ -50,7 +49,16 @@ class Source:
     @property
     def is_subscribed(self) -> bool:
         """Return whether the subscription exists, which it does not until the type is known."""
-        return self._subscription is not None
+        return self._reader is not None
+
+    @property
+    def is_catching_up(self) -> bool:
+        """Whether messages that came while the node was paused may still be sent again."""
+        return (
+            self._settings["input_reliability"] == "reliable"
+            and self._reader is not None
+            and self._reader.absence.is_catching_up
+        )
 
     def connect(self) -> None:
         """Subscribe as soon as the type is known and, in a silence, find out whether the publisher has changed."""
@@ -66,30 +74,22 @@ class Source:
 
     def disconnect(self) -> None:
         """Stop reading."""
-        if self.is_subscribed:
-            self._node.destroy_subscription(self._subscription)
-            self._subscription = None
+        if self._reader is not None:
+            self._reader.close()
+            self._reader = None
 
-    def take_backlog(self) -> list[Any]:
-        """Take the messages that DDS still holds, where overflow goes uncounted and a backlog looks like silence."""
-        messages = take_backlog(self._subscription) if self.is_subscribed else []
+    def take(self) -> list[tuple[bytes, int]]:
+        """Return the serialised messages that DDS holds, each with the nanoseconds that it has waited there."""
+        messages = [] if self._reader is None else self._reader.take()
         if messages:
-            self._note_arrival()
+            self._next_check = time.monotonic() + LOOK_INTERVAL
+            self.problem = ""
+            self._silent_types.clear()
         return messages
 
-    def _note_arrival(self) -> None:
-        self._next_check = time.monotonic() + LOOK_INTERVAL
-        self.problem = ""
-        self._silent_types.clear()
-
-    def _receive(self, message: Any) -> None:
-        self._note_arrival()
-        self._on_message(message)
-
     def _subscribe(self) -> None:
-        self._subscription = self._node.create_subscription(
-            message_class(self.type_name), self._given_topic, self._receive, input_qos(self._settings)
-        )
+        kind, qos = message_class(self.type_name), input_qos(self._settings)
+        self._reader = Reader(self._node, kind, self._given_topic, qos, self._on_ready, raw=True)
         self._next_check = time.monotonic() + LOOK_INTERVAL
         self._node.get_logger().info(f"Reading {self.type_name} from {self.topic}")
 

@@ -10,7 +10,7 @@ from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from std_msgs.msg import Bool
 from support.brake_trials import true_brake_time
-from support.harness import LONG_TIMEOUT, PATIENCE, executable, stamp_of
+from support.harness import LONG_TIMEOUT, PATIENCE, STANDING_CLOCK, executable, stamp_of
 
 from numdiff_ros.evaluation.scenarios import START_NS
 from numdiff_ros.msg import TrackStateArray
@@ -59,7 +59,7 @@ def test_the_planner_brakes_when_it_would_on_the_truth(peer):
     player = peer.start("numdiff", "play", "emergency_brake", "--speed", "2")
     change(Transition.TRANSITION_CONFIGURE)
     peer.wait_for_log(player, "Waiting for a subscriber")
-    settings = ["-p", "input_timeout:=600", "-p", "brake_time:=1.5"]
+    settings = [*STANDING_CLOCK, "-p", "input_timeout:=600", "-p", "brake_time:=1.5"]
     planner = peer.start("emergency_brake_node", ros_args=["-r", "tracks:=position/tracks", *settings])
     tracks = peer.listen(TrackStateArray, "position/tracks")
     brake = peer.listen(Bool, "brake")

@@ -1,6 +1,9 @@
 """The launch files under the real `ros2 launch`."""
 
-import itertools
+import os
+import re
+import signal
+import time
 
 import pytest
 from ament_index_python import get_packages_with_prefixes
@@ -8,9 +11,9 @@ from geometry_msgs.msg import PointStamped
 from rcl_interfaces.srv import GetParameters
 from std_msgs.msg import Bool
 from support.harness import measured, needs_ros2_launch, point
-from support.streams import PERIOD, START
 
 from numdiff_ros.msg import TrackState, TrackStateArray
+from numdiff_ros.settings import Settings
 
 pytestmark = needs_ros2_launch
 
@@ -52,7 +55,7 @@ def test_the_demo_plays_through_the_node_to_the_planner(peer):
     peer.wait(settled, "the second round")
     assert parameters(peer, "differentiator", "use_sim_time") == [True]
     # A process that a busy machine holds up is rightly warned of. Nothing else may be.
-    of_delay = ("clock_stalled", "foreign_clock", "threat is silent")
+    of_delay = ("clock_stalled", "foreign_clock", "node_late", "late_input", "stale_input", "Brake: ")
     warnings = [line for line in process.output.splitlines() if "WARN" in line]
     assert [line for line in warnings if not any(word in line for word in of_delay)] == []
     assert process.stop() == 0
@@ -82,15 +85,14 @@ def test_an_argument_beats_a_file_that_ros_itself_could_not_read(peer, tmp_path)
 @pytest.mark.parametrize("by_argument", [False, True])
 def test_the_planner_hears_every_input(peer, tmp_path, by_argument):
     (tmp_path / "my.yaml").write_text("/**:\n  ros__parameters: {input_topics: [front, rear]}\n")
-    inputs = "input_topic:=front,rear" if by_argument else f"params_file:={tmp_path / 'my.yaml'}"
+    inputs = "input_topics:=front,rear" if by_argument else f"params_file:={tmp_path / 'my.yaml'}"
     peer.launch("emergency_brake", inputs, "brake_time:=1.5")
     front = peer.publisher(PointStamped, "front")
     rear = peer.publisher(PointStamped, "rear")
     brake = peer.listen(Bool, "brake")
-    stamps = itertools.count(START, PERIOD)
 
     def answers(expected, distance):
-        stamp = next(stamps)
+        stamp = time.time_ns()
         front.publish(point(stamp, 50))
         rear.publish(point(stamp, distance))
         peer.pause(0.05)
@@ -98,6 +100,34 @@ def test_the_planner_hears_every_input(peer, tmp_path, by_argument):
 
     peer.wait(lambda: answers(False, -50), "a clear road")
     peer.wait(lambda: answers(True, -1), "the brake")
+
+
+@pytest.mark.usefixtures("interfaces")
+def test_typed_settings_reach_both_nodes_or_are_warned_of_and_killed_nodes_come_back(peer, tmp_path):
+    (tmp_path / "my.yaml").write_text("/**:\n  ros__parameters: {max_age: 0.7, use_sim_time: true}\n")
+    arguments = ("input_topics:=[/a, 'b']", "fixed_frame:=odom", "axes:=xy", "respawn:=true")
+    process = peer.launch("emergency_brake", f"params_file:={tmp_path / 'my.yaml'}", *arguments)
+
+    def pids():
+        return re.findall(r"process started with pid \[(\d+)\]", process.output)
+
+    peer.wait(lambda: len(pids()) == 2, "both nodes")
+    for pid in pids():
+        os.kill(int(pid), signal.SIGKILL)
+    peer.wait(lambda: len(pids()) == 4, "both nodes again")
+    assert parameters(peer, "differentiator", "input_topics", "fixed_frame", "axes") == [["/a", "b"], "odom", "xyz"]
+    assert parameters(peer, "emergency_brake", "inputs", "max_age", "use_sim_time") == [["/a", "b"], 0.7, True]
+    assert re.findall(r"(\w+):= is no argument", process.output) == ["axes"]
+    assert process.stop() == 0
+
+
+def test_the_differentiator_alone_comes_back_only_on_request(peer):
+    for respawn, starts in (("true", 2), ("false", 1)):
+        process = peer.launch("differentiator", f"respawn:={respawn}")
+        peer.wait_for_log(process, "process started")
+        os.kill(int(re.search(r"pid \[(\d+)\]", process.output)[1]), signal.SIGKILL)
+        peer.wait(lambda process=process: process.has_ended or process.output.count("process started") == 2, "an end")
+        assert process.output.count("process started") == starts
 
 
 PARENT = """
@@ -132,7 +162,7 @@ def test_two_includes_keep_their_arguments_to_themselves(peer, tmp_path):
     process = peer.run("ros2", "launch", tmp_path / "parent.launch.py", f"namespace:={peer.namespace[1:]}")
     names = "input_topics", "preset", "use_sim_time", "timeout"
     assert parameters(peer, "front", *names) == [["a"], "agile", False, 3]
-    assert parameters(peer, "rear", *names) == [["shared"], "road", True, 3]
+    assert parameters(peer, "rear", *names) == [["shared"], Settings()["preset"], True, 3]
     peer.wait_for_log(process, "left: ['global_params', 'namespace', 'ros_namespace', 'use_sim_time']")
 
 

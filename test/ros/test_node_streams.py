@@ -141,6 +141,24 @@ def test_a_node_that_was_held_up_does_not_mistake_its_backlog_for_silence(peer):
     np.testing.assert_allclose(velocities(tracks), run(scans).vx, rtol=1e-9)
 
 
+def test_a_replay_loses_no_track_while_the_backlog_of_a_pause_is_still_to_come(peer):
+    node, clock, publisher, tracks = connect_on_simulated_time(peer, input_reliability="reliable")
+    scans = closing(60)
+    peer.set_clock(clock, scans[19].stamp_ns)
+    send(peer, publisher, scans[:20], interval=0)
+    wait_for_estimates(peer, tracks, 20)
+    with node.suspended():
+        peer.pause(0.6)
+        clock.publish(clock_at(scans[-1].stamp_ns))
+    resumed = time.monotonic()
+    peer.pause(0.5)  # as DDS takes, to send again what the socket could not hold
+    send(peer, publisher, scans[20:], interval=0)
+    wait_for_estimates(peer, tracks, 60)
+    if time.monotonic() - resumed > 3:
+        pytest.skip("the machine has held the backlog up for longer than DDS would")
+    np.testing.assert_allclose(velocities(tracks), run(scans).vx, rtol=1e-9)
+
+
 def test_an_exception_on_one_message_is_logged_and_counted_and_the_node_goes_on(peer):
     node, publisher, tracks = connect(peer, lead_time=5.0)
     publisher.publish(point((2**31 - 1) * SECOND, 0.0))  # five seconds later is past the last stamp that ROS 2 has

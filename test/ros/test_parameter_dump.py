@@ -29,7 +29,7 @@ def test_a_dump_loads_offline_and_in_the_node(peer, tmp_path, given):
     dump = write_dump(tmp_path / "dump.yaml", f"{peer.namespace}/differentiator", original)
     assert read_parameter_file(dump) == Settings(given)
 
-    node = peer.start_node("--params-file", dump)
+    node = peer.start("differentiator_node", ros_args=["--params-file", dump])
     assert peer.parameters() == original
     stop(peer, node)
     peer.start("numdiff", "node", "--params-file", dump)

@@ -10,7 +10,7 @@ from lifecycle_msgs.srv import ChangeState
 from std_msgs.msg import Bool
 from support.bag_files import write_ros2
 from support.drives import FIXED, FOOTPRINT, link, ns
-from support.harness import LONG_TIMEOUT, stamp_of
+from support.harness import LONG_TIMEOUT, STANDING_CLOCK, stamp_of
 
 from numdiff_ros.io.bags.types import blank_message
 from numdiff_ros.io.messages.fields import set_header, set_xyz
@@ -60,14 +60,13 @@ def test_the_node_warns_and_then_calls_for_the_brake_which_is_held_until_the_hos
         assert peer.call(ChangeState, "differentiator/change_state", transition=Transition(id=transition)).success
 
     # The node's clock stands, so that a busy machine cannot age the data, which would rightly bring the brake forward.
-    standing_clock = ("-p", "use_sim_time:=true", "-r", "/clock:=no_clock")
     settings = {name: f"'{value}'" for name, value in (FIXED | FOOTPRINT).items()}
-    peer.start_node(*standing_clock, autostart=False, input_reliability="reliable", timeout=LONG_TIMEOUT, **settings)
+    peer.start_node(*STANDING_CLOCK, autostart=False, input_reliability="reliable", timeout=LONG_TIMEOUT, **settings)
     player = peer.start("numdiff", "play", write_ros2(tmp_path / "bag", records()), "--speed", 2)
     change(Transition.TRANSITION_CONFIGURE)
     peer.wait_for_log(player, "Waiting for a subscriber")
     # The planner brakes if its first message is long in coming, so it starts last. Activating the node starts the play.
-    ros_args = ["-p", "inputs:=[position]", "-p", f"input_timeout:={LONG_TIMEOUT}"]
+    ros_args = ["-p", "inputs:=[position]", "-p", f"input_timeout:={LONG_TIMEOUT}", "-p", f"max_age:={LONG_TIMEOUT}"]
     planner = peer.start("emergency_brake_node", ros_args=ros_args)
     threats = peer.listen(Threat, "position/threat")
     answers = peer.listen(Bool, "brake")

@@ -1,8 +1,12 @@
 """The example planner on `threat`: its latches, its topics, its fallbacks and its choice of rule."""
 
+import time
+
 import pytest
+from diagnostic_msgs.msg import KeyValue
+from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Bool
-from support.harness import LONG_TIMEOUT, needs_ros2_launch
+from support.harness import LONG_TIMEOUT, STANDING_CLOCK, clock_at, needs_ros2_launch
 from support.streams import SECOND, START
 
 from numdiff_ros.io.messages.fields import set_header
@@ -32,9 +36,10 @@ def hit(seconds):
 class Planner:
     """Starts the planner, and stands in for the differentiator."""
 
-    def __init__(self, peer, *ros_args, input_timeout=LONG_TIMEOUT):
+    def __init__(self, peer, *ros_args, clock=STANDING_CLOCK, input_timeout=LONG_TIMEOUT, max_age=LONG_TIMEOUT):
         self._peer = peer
-        self.process = peer.start("emergency_brake_node", ros_args=[*ros_args, "-p", f"input_timeout:={input_timeout}"])
+        limits = ["-p", f"input_timeout:={input_timeout}", "-p", f"max_age:={max_age}"]
+        self.process = peer.start("emergency_brake_node", ros_args=[*ros_args, *clock, *limits])
         self.answers = peer.listen(Bool, "brake")
         self.publishers = {}
         self.scans = 0
@@ -45,7 +50,8 @@ class Planner:
         self._peer.synchronise("emergency_brake")
 
     def publish(self, topic, message):
-        set_header(message.header, START + self.scans * PERIOD_NS, "sensor")
+        if not message.header.stamp.sec:
+            set_header(message.header, START + self.scans * PERIOD_NS, "sensor")
         self.publishers[topic].publish(message)
 
     def scan(self, parent="radar", **messages):
@@ -132,6 +138,94 @@ def test_either_setting_selects_the_fixed_time_rule_even_at_its_default(peer, se
     assert planner.scan(collisions=hit(1.4), threat=clear())
     assert not planner.scan(collisions=hit(1.6), threat=emergency())
     planner.assert_one_answer_a_scan()
+
+
+def stamped(message, stamp_ns):
+    set_header(message.header, stamp_ns, "sensor")
+    return message
+
+
+def test_an_old_message_brakes_and_ends_no_hold(peer):
+    planner = Planner(peer, "-r", "tracks:=radar/tracks", clock=(), max_age=4)
+    planner.advertise("radar/threat")
+
+    def scan(threat, age):
+        return planner.scan(threat=stamped(threat, time.time_ns() - age * SECOND))
+
+    assert not scan(clear(), 0)
+    assert scan(clear(), 5)
+    assert scan(clear(), 20)  # the stamps have shown that they are on our clock
+    peer.wait(lambda: not scan(clear(), 0), "the release")
+    assert scan(emergency(), 15)
+    assert all(scan(clear(), age) for age in range(14, 4, -1))  # by their stamps, the hold would be long over
+    assert scan(clear(), 0)
+    assert "radar/threat is too old" in planner.process.output
+
+
+@pytest.mark.parametrize(("topic", "message"), [("collisions", hit), ("tracks", lambda seconds: van(seconds=seconds))])
+def test_the_fixed_time_rule_takes_the_age_off_the_time_to_the_hit(peer, topic, message):
+    planner = Planner(peer, "-r", "tracks:=radar/tracks", clock=("-p", "use_sim_time:=true", "-r", "/clock:=clock"))
+    clock = peer.publisher(Clock, "clock")
+    planner.advertise(f"radar/{topic}")
+    clock.publish(clock_at(START + 3 * SECOND // 10))
+    peer.synchronise("emergency_brake")
+    answers = [planner.scan(**{topic: stamped(message(seconds), START)}) for seconds in (1.85, 1.75)]
+    assert answers == [False, True]
+
+
+def test_after_a_pause_of_its_own_it_releases_on_nothing_from_the_backlog(peer):
+    planner = Planner(peer, "-r", "tracks:=radar/tracks", clock=(), max_age=1)
+    planner.advertise("radar/threat")
+    peer.wait(lambda: not planner.scan(threat=clear()), "a clear road")  # on a foreign clock, which shows no age
+    with planner.process.suspended():
+        for _ in range(8):
+            planner.scans += 1
+            planner.publish("radar/threat", clear())
+            peer.pause(0.15)
+        peer.pause(0.3)
+    peer.wait(lambda: len(planner.answers) == planner.scans, "the answers")
+    assert [answer.data for answer in planner.answers[-8:]] == [True] * 8
+    peer.wait(lambda: not planner.scan(threat=clear()), "the release")
+
+
+def test_two_planners_on_one_brake_do_not_overwrite_each_other_and_a_stranger_is_named(peer):
+    planner = Planner(peer, "-p", "inputs:=[front]")
+    other = Planner(peer, "-p", "inputs:=[rear]", "-r", "__node:=other").process
+    planner.advertise("front/threat", "rear/threat")
+    peer.synchronise("other")
+    for process in (planner.process, other):
+        peer.wait_for_log(process, "brake is shared with the planner")
+
+    def answers_to_front():
+        peer.synchronise("emergency_brake")  # by which time it has heard the other
+        return planner.scan("front", threat=clear())
+
+    assert not answers_to_front()
+    assert planner.scan("rear", threat=Threat(level=Threat.BLIND))
+    assert answers_to_front()
+    assert not planner.scan("rear", threat=clear())
+    assert not answers_to_front()
+    assert planner.scan("rear", threat=emergency())
+    assert other.stop() == 0
+    peer.wait_for_log(planner.process, "has gone, and its inputs are no longer watched")
+    assert not answers_to_front()
+
+    assert "Another node publishes" not in planner.process.output
+    peer.node.create_publisher(Bool, "brake", 1)
+    peer.wait_for_log(planner.process, f"Another node publishes on {peer.namespace}/brake")
+
+
+def test_a_planner_that_shares_the_brake_and_hangs_is_a_reason_to_brake(peer):
+    planner = Planner(peer, "-p", "inputs:=[front]", input_timeout=0.5)
+    planner.advertise("front/threat")
+    peer.node.create_timer(0.05, lambda: planner.publish("front/threat", Threat()))
+    demands = peer.publisher(KeyValue, "brake/demands", reliable=True)
+    peer.synchronise("emergency_brake")
+    demands.publish(KeyValue(key="/rear"))
+    peer.wait_for_log(planner.process, "Brake: the planner /rear is silent")
+    count = len(planner.answers) + 10
+    peer.wait(lambda: len(planner.answers) > count, "more answers")
+    assert planner.answers[-1].data
 
 
 @needs_ros2_launch

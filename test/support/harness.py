@@ -28,6 +28,7 @@ from support.streams import PERIOD, START
 PATIENCE = 120.0  # s that a wait may take before it fails; only a failing test waits this long
 RESEND_INTERVAL = 0.5  # s after which a request whose answer may have been lost in discovery is sent again
 LONG_TIMEOUT = 600  # s, for the node's `timeout` where a stall of the machine must not pass for a lost track
+STANDING_CLOCK = ("-p", "use_sim_time:=true", "-r", "/clock:=no_clock")  # by which no data ages
 needs_ros2_launch = pytest.mark.skipif(not shutil.which("ros2"), reason="there is no `ros2 launch` on this machine")
 
 
@@ -144,6 +145,8 @@ class Peer:
         return self.run(executable(program), *arguments, "--ros-args", "-r", f"__ns:={self.namespace}", *ros_args)
 
     def start_node(self, *ros_args, **parameters):
+        """Start the differentiator. Unless a test sets `max_age`, a busy machine makes it neither skip nor go blind."""
+        parameters = {"max_age": LONG_TIMEOUT, **parameters}
         words = [word for name, value in parameters.items() for word in ("-p", f"{name}:={value}")]
         return self.start("differentiator_node", ros_args=[*ros_args, *words])
 
@@ -160,10 +163,10 @@ class Peer:
             "ros2", "launch", "numdiff_ros", f"{name}.launch.py", f"namespace:={self.namespace}", *arguments
         )
 
-    def listen(self, kind, topic):
+    def listen(self, kind, topic, raw=False):
         """Return a list that a reliable subscription fills, once the topic has a publisher."""
         messages = []
-        subscription = self.node.create_subscription(kind, topic, messages.append, 10_000)
+        subscription = self.node.create_subscription(kind, topic, messages.append, 10_000, raw=raw)
         self._listeners.append(subscription)
         self.wait(lambda: messages or self.node.count_publishers(subscription.topic_name), f"a publisher on {topic}")
         return messages

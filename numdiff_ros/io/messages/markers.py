@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -28,24 +29,37 @@ _COLLISION_COLOUR = (0.9, 0.1, 0.1)
 
 def build_markers(new: NewMessage, tracks: Estimates, step: Step) -> Any:
     """A MarkerArray that first clears the one before it, so that lost tracks vanish."""
+    *_, message = _draw_tracks(new, tracks, step, range(len(tracks.ids)))
+    return message
+
+
+def draw_nearest_first(new: NewMessage, step: Step) -> Iterator[Any]:
+    """Yield that message as it grows: with no track, and then with each. Hits come first, and then near misses."""
+    measures = step.assessment.collisions
+    rows = np.lexsort((measures.closest_approach_distance, measures.time_to_collision))
+    yield from _draw_tracks(new, step.snapshot.estimates, step, rows.tolist())
+
+
+def _draw_tracks(new: NewMessage, tracks: Estimates, step: Step, rows: Iterable[int]) -> Iterator[Any]:
     clear = new("visualization_msgs/msg/Marker")
     clear.action = _DELETE_ALL
     set_header(clear.header, step.stamp_ns, step.frame_id)
-    markers = [clear]
+    message = new("visualization_msgs/msg/MarkerArray")
+    message.markers = [clear]
+    yield message
     paths = step.assessment.paths(PATH_TIMES)
     spreads = extrapolate(tracks.axis_mean, tracks.axis_covariance, PATH_TIMES[-1])[1]
     diameters = np.clip(2 * 1.96 * np.sqrt(spreads[..., 0, 0]), *ELLIPSOID_DIAMETERS)
     diameters[:, [axis not in step.settings["axes"] for axis in "xyz"]] = ELLIPSOID_DIAMETERS[0]
     contacts = step.assessment.collisions.time_to_collision
     has_place = tracks.axis_covariance[..., 0, 0].min(axis=1) < UNKNOWN_VARIANCE
-    for row in np.flatnonzero(has_place & (tracks.status != Status.LOST)).tolist():
+    is_drawn = has_place & (tracks.status != Status.LOST)
+    for row in (row for row in rows if is_drawn[row]):
         for marker in _draw(new, paths[row], tracks.velocity[row], diameters[row]):
             _dress(marker, tracks, row, contacts[row])
             set_time(marker.lifetime, round(step.settings["timeout"] * NANOSECONDS))  # in case the node stops
-            markers.append(marker)
-    message = new("visualization_msgs/msg/MarkerArray")
-    message.markers = markers
-    return message
+            message.markers.append(marker)
+        yield message
 
 
 def _draw(new: NewMessage, path: Array, velocity: Array, diameters: Array) -> list[Any]:

@@ -39,7 +39,10 @@ Shape = tuple[Array, Description]
 
 def sized_box(orientation: Any, size: Any) -> Array:
     """Return a box about its position, from a Quaternion and three lengths."""
-    return _turned(np.vstack([np.zeros(3), np.diag(np.abs(size)) / 2]), orientation)
+    halves = [[abs(length) / 2 if abs(length) / 2 < LARGEST_SIZE else 0.0] for length in size]
+    box = np.zeros((4, 3))
+    box[1:] = _rotation(orientation).T * halves
+    return box
 
 
 def detection_shape(target: Any) -> Shape:
