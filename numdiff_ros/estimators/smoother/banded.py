@@ -40,7 +40,7 @@ class Rows:
     @cached_property
     def log_determinant(self) -> float:
         """The log determinant of AᵀA, where each form brings in one new unknown by its last nonzero factor."""
-        newest = np.where(self.factors[:, -1] == 0, self.factors[:, -2], self.factors[:, -1])
+        newest = self.factors[np.arange(len(self.first)), -1 - (self.factors[:, ::-1] != 0).argmax(axis=1)]
         return float(np.log(newest**2).sum())
 
     def normal_matrix(self, weights: Array, shape: tuple[int, int]) -> Array:

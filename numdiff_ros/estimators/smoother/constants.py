@@ -47,5 +47,14 @@ class Constants:
     outlier_sigmas: float = 4.0  # of a leave-one-out residual, beyond which a weight falls: noise rarely gets there
     inflation: float = 1.25  # a factor on the covariance, since the variances that it rests on are estimates too
 
+    # What the samples cannot show. These were chosen on recordings, so that the interval holds on each of them.
+    vibration_gain: float = 10.0  # 1/s², times the noise and the interval: a coarser, slower sensor hides more of it
+    largest_vibration: float = 0.06  # m/s: about what a car's body does on a road
+    drift_gain: float = 21.0  # m/s for each m √s of the noise's density, where it is not steady and white
+    largest_drift: float = 0.2  # m/s: about how fast a radar's point of reflection slides along a car
+    bias_drift_time: float = 0.2  # s in which an unsteady sensor's bias may change by its own size, unnoticed
+    largest_bias_drift: float = 0.06  # m/s: less, since the fit has allowed for most of what a bias does
+    unsteady_inflation: float = 3.0  # a further factor on the covariance, since errors come in bursts on such a sensor
+
 
 CONSTANTS = Constants()

@@ -11,6 +11,8 @@ from scipy.ndimage import gaussian_filter1d
 from numdiff_ros.estimators.base import Array
 from numdiff_ros.estimators.smoother.banded import Rows, Solution
 from numdiff_ros.estimators.smoother.constants import Constants
+from numdiff_ros.estimators.smoother.model_error import model_error
+from numdiff_ros.estimators.smoother.oscillations import find_oscillations, unfollowed_variance
 from numdiff_ros.estimators.smoother.prescreen import prescreen
 from numdiff_ros.estimators.smoother.selection import LEAST_FLEXIBILITY, Candidate, density_unit, select_models
 
@@ -26,17 +28,22 @@ def fit(times: Array, positions: Array, at: Array, spacing: float, constants: Co
     # The equations lose digits in proportion to the positions' size, so a line is taken out first.
     line = np.polyfit(times - times[0], positions, 1, w=1 / (1 + screening.outlier_distance) ** 2)
     detrended = positions - np.polyval(line, times - times[0])
-    weights, candidates = zip(*select_models(times, detrended, screening, spacing, constants), strict=True)
-    models = [
-        _Model(times, detrended, candidate, screening.least_sigma**2, constants).states(at) for candidate in candidates
-    ]
-    means, covariances, noises = map(np.array, zip(*models, strict=True))
+    frequencies = find_oscillations(times, positions, screening)
+    selected = select_models(times, detrended, screening, frequencies, spacing, constants)
+    weights, candidates = zip(*selected, strict=True)
+    models = [_Model(times, detrended, candidate, screening.least_sigma**2, constants) for candidate in candidates]
+    means, covariances, noises = map(np.array, zip(*(model.states(at, frequencies) for model in models), strict=True))
     mean = np.tensordot(weights, means, 1)
     spreads = (means - mean)[..., None] * (means - mean)[..., None, :]
     mean[:, 0] += np.polyval(line, at - times[0])
     mean[:, 1] += line[0]
-    inflation = constants.inflation * (1 + FEW_SAMPLES / (len(times) - 4))
-    return mean, inflation * np.tensordot(weights, covariances + spreads, 1), np.tensordot(weights, noises, 1)
+    covariance = np.tensordot(weights, covariances + _inflation(times, constants) * spreads, 1)
+    return mean, covariance, np.tensordot(weights, noises, 1)
+
+
+def _inflation(times: Array, constants: Constants) -> float:
+    """Return the factor on a covariance that allows for the variances behind it being estimates."""
+    return constants.inflation * (1 + FEW_SAMPLES / (len(times) - 4))
 
 
 class _Model:
@@ -61,16 +68,28 @@ class _Model:
             self._learn()
             self._solve()
 
-    def states(self, times: Array) -> tuple[Array, Array, Array]:
-        noise = np.interp(times, self._times, self._noise) + np.interp(times, self._spline.middles, self._bias[1:-2])
-        return *self._spline.states(self._solution, times), noise
+    def states(self, at: Array, frequencies: list[float]) -> tuple[Array, Array, Array]:
+        """Return what `fit` does. The covariance covers what the path has missed of oscillations at `frequencies`."""
+        times, spline = self._times, self._spline
+        residuals = self._positions - spline.path(times, 0).of(self._solution.unknowns)
+        noise = self._noise + np.interp(times, spline.middles, self._bias[1:-2])
+        factor, unseen = model_error(times, residuals, self._noise, noise, self._constants)
+        missed = np.zeros((len(at), 3))
+        for frequency in frequencies:
+            variance = np.interp(at, times, unfollowed_variance(times, residuals, noise, frequency))
+            missed = np.maximum(missed, np.outer(variance, frequency ** np.array([0, 2, 4])))
+        missed[:, 1] += np.interp(at, times, unseen)
+        mean, covariance = spline.states(self._solution, at)
+        covariance = factor * _inflation(times, self._constants) * covariance + missed[..., None] * np.eye(3)
+        return mean, covariance, np.interp(at, times, noise)
 
     def _solve(self) -> None:
         spline = self._spline
         band = spline.samples.normal_matrix(1 / self._variances, spline.shape)
         band += self._biases.normal_matrix(1 / self._bias, spline.shape)
         vector = spline.samples.normal_vector(self._positions / self._variances, spline.shape[1])
-        least = density_unit(spline) * LEAST_FLEXIBILITY * np.median(self._noise)
+        noise = float(np.median(self._noise))
+        least = max(density_unit(spline) * LEAST_FLEXIBILITY * noise, spline.least_density(noise))
         for _ in range(SOLVING_ATTEMPTS):
             self._density = np.maximum(self._density, least)
             whole = band + spline.jerks.normal_matrix(1 / self._density, spline.shape)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.linalg import LinAlgError
 from numdiff_ros.estimators.base import Array
 from numdiff_ros.estimators.smoother.constants import WHITE, Constants, NoiseModel
 from numdiff_ros.estimators.smoother.prescreen import Screening
-from numdiff_ros.estimators.smoother.spline import Spline
+from numdiff_ros.estimators.smoother.spline import Resonance, Spline
 
 # The flexibility is the inverse of a smoothing parameter, with no unit: the variance of the jerk equations over that
 # of the sample equations, each for unknowns of the same size.
@@ -19,6 +20,7 @@ LEAST_FLEXIBILITY = 1e-12  # below it, the equations lose more digits than a dou
 FLEXIBILITIES = np.geomspace(1e-11, 10, 7)  # the coarse search, from nearly a line to nearly an interpolation
 REFINING_FLEXIBILITY = 0.02  # beyond it the path bends within a knot, so the knots are too far apart
 REFINEMENT = 3  # the factor by which they then move closer, so that few repeats reach the sample interval
+KNOTS_PER_CYCLE = 10  # of an oscillation: the spline's velocity is then good to 0.2 % and its acceleration to 2 %
 LEAST_WEIGHT = 0.05  # a model with less is not worth fitting
 OUTLIER_SPREAD = 10.0  # an outlier's σ over its distance, which leaves it next to no pull on the path
 SHORTEST_DURATION = 2.0  # s: a shorter stretch pays the density penalty for this long, or it would be nearly free
@@ -38,26 +40,41 @@ class Candidate(NamedTuple):
 
 
 def select_models(
-    times: Array, positions: Array, screening: Screening, spacing: float, constants: Constants
+    times: Array, positions: Array, screening: Screening, frequencies: list[float], spacing: float, constants: Constants
 ) -> list[tuple[float, Candidate]]:
-    """Return the likeliest abrupt and smooth model, each with its weight, or one of them if it dominates.
+    """Return the likeliest abrupt, smooth and oscillating model with their weights, but none that hardly counts.
 
+    An oscillation has one of the `frequencies`, in rad/s.
     The knots are `spacing` seconds apart, or closer if the motion is too quick for that.
     """
-    search = _Search(Spline(times, spacing, constants.abrupt), positions, screening, constants)
-    abrupt = _best([search.best(noise_model) for noise_model in (WHITE, *constants.coloured)])
+
+    def likeliest(splines: Iterable[Spline], noise_models: Iterable[NoiseModel]) -> Candidate:
+        searches = (_Search(spline, positions, screening, constants) for spline in splines)
+        return _best([search.best(noise_model) for search in searches for noise_model in dict.fromkeys(noise_models)])
+
+    abrupt = likeliest([Spline(times, spacing, constants.abrupt)], (WHITE, *constants.coloured))
     if abrupt.flexibility > REFINING_FLEXIBILITY and spacing > 2 * np.median(np.diff(times)):
-        return select_models(times, positions, screening, spacing / REFINEMENT, constants)
-    smooth_candidates = []
-    for motion in constants.smooth:
-        search = _Search(Spline(times, spacing, motion), positions, screening, constants)
-        smooth_candidates += [search.best(noise_model) for noise_model in dict.fromkeys((WHITE, abrupt.noise_model))]
-    smooth = _best(smooth_candidates)
-    lead = smooth.score - abrupt.score - constants.smooth_penalty
-    smooth_weight = (1 + math.tanh(lead / constants.temperature / 2)) / 2
-    if LEAST_WEIGHT < smooth_weight < 1 - LEAST_WEIGHT:
-        return [(1 - smooth_weight, abrupt), (smooth_weight, smooth)]
-    return [(1.0, smooth if smooth_weight > 0.5 else abrupt)]
+        return select_models(times, positions, screening, frequencies, spacing / REFINEMENT, constants)
+    noise_models = [WHITE, abrupt.noise_model]
+    smooth = likeliest((Spline(times, spacing, motion) for motion in constants.smooth), noise_models)
+    candidates = [abrupt, smooth]
+    scores = [abrupt.score, smooth.score - constants.smooth_penalty]
+    if frequencies:
+        if len(frequencies) > 1:  # a bias would take in whatever the resonators are not tuned to
+            noise_models = [WHITE]
+        # A second peak may be a second tone, or chance, or the same tone after a drift.
+        tunings = [*((frequency,) for frequency in frequencies), tuple(frequencies[:2])]
+        motions = map(Resonance, dict.fromkeys(tunings))
+        candidates.append(likeliest((_resonant(times, spacing, motion) for motion in motions), noise_models))
+        scores.append(candidates[-1].score)  # the wide prior of its start is penalty enough
+    weights = np.exp((np.array(scores) - max(scores)) / constants.temperature)
+    weights[weights < LEAST_WEIGHT * weights.sum()] = 0
+    return [pair for pair in zip(weights / weights.sum(), candidates, strict=True) if pair[0]]
+
+
+def _resonant(times: Array, spacing: float, motion: Resonance) -> Spline:
+    """Return the spline of an oscillating motion, whose knots are close enough to follow it."""
+    return Spline(times, min(spacing, math.tau / max(motion.frequencies) / KNOTS_PER_CYCLE), motion)
 
 
 def density_unit(spline: Spline) -> float:
@@ -98,7 +115,7 @@ class _Search:
         return _best([coarse, self._candidate(coarse.flexibility / step), self._candidate(coarse.flexibility * step)])
 
     def _candidate(self, flexibility: float) -> Candidate:
-        ratio = self._unit * flexibility
+        ratio = max(self._unit * flexibility, self._spline.least_density(1.0))
         try:
             score, noise = self._likelihood(ratio)
         except LinAlgError:
@@ -107,7 +124,8 @@ class _Search:
         constants = self._constants
         duration = self._spline.intervals * self._spline.spacing
         excess = min(max(math.log(ratio * noise / constants.usual_density), 0), constants.largest_density_excess)
-        score -= constants.density_penalty * max(duration, SHORTEST_DURATION) * excess
+        if not isinstance(self._spline.motion, Resonance):  # a peak is evidence of motion, however much jerk it has
+            score -= constants.density_penalty * max(duration, SHORTEST_DURATION) * excess
         if self._noise_model is not WHITE:
             score -= constants.colour_penalty
         return Candidate(
