@@ -50,8 +50,8 @@ def figures() -> None:
             ]
             spread = "{:.2f} ({:.2f} to {:.2f})".format(*np.percentile(ratios, [50, 0, 100]))
             cells += [spread, f"{max(lags, key=abs):+.2f} s"]
-        rejected = sum(len(study.truth.reject_reasons) for study in studies)
-        print("", label, *cells, f"{rejected} truths rejected", "", sep=" | ")
+        rejected = sum(len(study.truth.disagreements) for study in studies)
+        print("", label, *cells, f"{rejected} truths disagree", "", sep=" | ")
 
 
 def write_traffic(path: Path, seconds: int, rate: int, at_once: int, lifetime: float) -> None:

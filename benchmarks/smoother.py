@@ -1,6 +1,7 @@
-"""Measure the smoother on the scenarios, which shaped none of its constants.
+"""Measure the smoother on the scenarios, which shaped none of its constants, and on recordings.
 
-python benchmarks/smoother.py accuracy | peers | cost
+python benchmarks/smoother.py accuracy | oscillations | peers | cost
+python benchmarks/smoother.py recorded FILE.csv ...     each with t, x and a reference vx, and perhaps track_id
 
 `peers` needs `pip install ".[peers]"`, and Python 3.11 or later.
 """
@@ -20,7 +21,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from savitzky_golay_baseline import best_savitzky_golay
 
-from numdiff_ros import Differentiator, smooth
+from numdiff_ros import Differentiator, Status, smooth
 from numdiff_ros.evaluation.measures import coverage, rmse
 from numdiff_ros.evaluation.scenarios import Sensor, simulate
 
@@ -31,6 +32,13 @@ SENSORS = {
     "20 % dropouts": [Sensor(25, dropouts=0.2)],
     "0.1 m correlated over 0.5 s": [Sensor(25, 0.03, wander=0.1)],
     "0.2 m quantisation": [Sensor(25, 0.02, grid=0.2)],
+}
+OSCILLATIONS = {
+    "5 cm at 2 Hz": lambda t: 0.05 * np.sin(4 * np.pi * t),
+    "The same, with 3 cm at 3.3 Hz": lambda t: 0.05 * np.sin(4 * np.pi * t) + 0.03 * np.sin(6.6 * np.pi * t),
+    "A gait of 4 cm, whose pace varies by 9 %": lambda t: 0.04 * np.sin(11 * t + 2 * np.sin(0.5 * t)),
+    "5 cm, swept from 1.5 to 2.5 Hz": lambda t: 0.05 * np.sin(2 * np.pi * (1.5 * t + 0.025 * t**2)),
+    "5 cm, swept from 0.5 to 3.7 Hz": lambda t: 0.05 * np.sin(2 * np.pi * (0.5 * t + 0.08 * t**2)),
 }
 PEERS = ("rtsdiff", "butterdiff", "savgoldiff")
 BANDLIMIT = 0.3  # Hz: PyNumDiff must be told this of the signal, and a lane change takes about 3 s
@@ -73,6 +81,35 @@ def accuracy() -> None:
             inside.append(coverage(mean, truth[scored], variance))
         shares = "{:.0f} / {:.0f} %".format(*100 * np.mean(inside, axis=0))
         print("", label, pair(of_filter), pair(of_live), shares, "", sep=" | ")
+
+
+def oscillations() -> None:
+    """Print the error over the RMS of the truth, and the coverage, for ten draws of 20 s at 30 Hz with 0.02 m."""
+    t = np.arange(600) / 30
+    step = 1e-4  # s, of the central differences that give the truth
+    for label, path in OSCILLATIONS.items():
+        before, now, after = path(t - step), path(t), path(t + step)
+        truth = np.column_stack([(after - before) / (2 * step), (after - 2 * now + before) / step**2])
+        runs = [smooth(t, now + np.random.default_rng(seed).normal(0, 0.02, len(t))) for seed in range(100, 110)]
+        ratios = [rmse(run.axis_mean[:, 0, 1:], truth) / truth.std(axis=0) for run in runs]
+        inside = [
+            coverage(run.axis_mean[:, 0, 1:], truth, run.axis_covariance[:, 0][:, [1, 2], [1, 2]]) for run in runs
+        ]
+        print("", label, pair(ratios), "{:.0f} / {:.0f} %".format(*100 * np.mean(inside, axis=0)), "", sep=" | ")
+
+
+def recorded(*paths: str) -> None:
+    """Print the velocity's RMS error, its median σ and its coverage along x, from one second into each track."""
+    for path in map(Path, paths):
+        rows = np.genfromtxt(path, delimiter=",", names=True)
+        ids = rows["track_id"] if "track_id" in rows.dtype.names else np.zeros(len(rows))
+        _, first, track = np.unique(ids, return_index=True, return_inverse=True)
+        smoothed = smooth(rows["t"], rows["x"], ids)
+        scored = (rows["t"] >= rows["t"][first][track] + 1) & (smoothed.status != Status.INITIALIZING)
+        velocity, truth = smoothed.velocity[scored, 0], rows["vx"][scored]
+        variance = smoothed.axis_covariance[scored, 0, 1, 1]
+        cells = f"{rmse(velocity, truth):.3f}", f"{np.median(variance) ** 0.5:.3f}"
+        print("", f"`{path.stem}`", *cells, f"{100 * coverage(velocity, truth, variance):.0f} %", "", sep=" | ")
 
 
 def peers() -> None:
@@ -132,7 +169,10 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
-    choices = {"accuracy": accuracy, "peers": peers, "cost": cost}
-    if len(sys.argv) != 2 or sys.argv[1] not in choices:
+    choices = {"accuracy": accuracy, "oscillations": oscillations, "peers": peers, "cost": cost}
+    if len(sys.argv) > 2 and sys.argv[1] == "recorded":
+        recorded(*sys.argv[2:])
+    elif len(sys.argv) == 2 and sys.argv[1] in choices:
+        choices[sys.argv[1]]()
+    else:
         sys.exit(__doc__)
-    choices[sys.argv[1]]()

@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from numdiff_ros.io.recording import Wanted
@@ -20,6 +21,12 @@ def shared():
     if not (RECORDINGS / "bags").is_dir():
         pytest.skip("the third-party recordings are not beside this checkout")
     return RECORDINGS
+
+
+@pytest.fixture(scope="session")
+def recording(shared):
+    """Give a function that reads a recording with a reference velocity, by its name, as a structured array."""
+    return lambda name: np.genfromtxt(shared / "scoreboard" / "data" / f"{name}.csv", delimiter=",", names=True)
 
 
 @pytest.fixture

@@ -22,18 +22,20 @@ from numdiff_ros.cli.sources import (
 )
 from numdiff_ros.cli.terminal import Notes, with_progress
 from numdiff_ros.errors import NumdiffError
-from numdiff_ros.faults import RULES, Faults
+from numdiff_ros.faults import RULES, Faults, worth_telling
 from numdiff_ros.faults.frames import FRAME_RULES
 from numdiff_ros.geometry.frames import needs_tf
 from numdiff_ros.io.files import whole_output
 from numdiff_ros.io.messages.outputs import OUTPUT_TYPES, output_types
 from numdiff_ros.io.tables import writer as tables
 from numdiff_ros.settings import Settings
+from numdiff_ros.tracking.frame_checks import COLLISION_CLAUSE
 from numdiff_ros.tracking.step import Step
 from numdiff_ros.tracking.stream import run_stream
 
 # Allocations between two searches for cycles. At Python's 700, those take a third of the time of large scans.
 COLLECTION_THRESHOLD = 100_000
+_COLLISION_TOPICS = {"threat", "collisions"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -93,9 +95,14 @@ def _estimate(job: Job, progress: bool = True) -> None:
         recording, settings = open_for_estimation(job.source, job.arguments, job.given, notes)
         is_csv = job.format == "csv"
         angular_axes = recording.angular_axes if wants_angular(job.arguments) else ""
+        suffixes = bag_topics(job.arguments.bag_topics, tuple(output_types(recording.many, recording.type_name)))
+        wants_collisions = job.arguments.collisions if is_csv else not _COLLISION_TOPICS.isdisjoint(suffixes)
+
+        def tell_frames(line: str) -> None:
+            notes(line if wants_collisions else line.partition(COLLISION_CLAUSE)[0])
 
         def run_steps(settings: Settings, faults: Faults) -> Iterable[Step]:
-            inform = notes if needs_tf(settings) else None
+            inform = tell_frames if needs_tf(settings) else None
             angular = bool(angular_axes) or not is_csv
             steps = run_stream(recording.items(), settings, faults, rows_only=is_csv, inform=inform, angular=angular)
             return with_progress(steps, recording.scan_count, job.source, "scans") if progress else steps
@@ -115,12 +122,10 @@ def _estimate(job: Job, progress: bool = True) -> None:
         else:
             from numdiff_ros.io.bags import writer as bags  # slow to import, and of no use for CSV
 
-            suffixes = bag_topics(job.arguments.bag_topics, tuple(output_types(recording.many, recording.type_name)))
             with bags.create_bag(temporary, job.format) as bag:
                 count = bags.write_estimates(bag, shown, recording, suffixes)
         if not count:
             raise no_samples(job.source, settings)
-    for name, times in faults.counts.items():
-        if times and RULES[name].advice:
-            notes(f"{name} × {times}: {RULES[name].advice}{warnings.get(name, '')}")
+    for name in worth_telling(faults.counts, wants_collisions):
+        notes(f"{name} × {faults.counts[name]}: {RULES[name].advice}{warnings.get(name, '')}")
     notes(f"wrote the estimates of {count} samples to {job.output}")

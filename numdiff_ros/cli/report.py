@@ -57,6 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
         if not live.rows.tracks:
             raise NumdiffError(f"no sample of {arguments.input} has an id or got a track; try -p associate:=true")
         study = Study(live, recording.truth_source)
+        study.try_settings(run_steps)
         is_cut_short = arguments.compare is None and recording.scan_count > LONG_RECORDING
         for method in dict.fromkeys(COMPARED_METHODS if arguments.compare is None else arguments.compare):
             if method != settings["method"]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from numdiff_ros.faults.frames import FRAME_RULES
 from numdiff_ros.faults.node import NODE_RULES
@@ -12,6 +12,12 @@ from numdiff_ros.faults.samples import SAMPLE_RULES
 
 WARNING_INTERVAL = 10.0  # s between two warnings of one rule
 RULES = SAMPLE_RULES | FRAME_RULES | NODE_RULES
+
+
+def worth_telling(counts: Mapping[str, int], wants_collisions: bool) -> list[str]:
+    """Return the checks that have applied, and have advice on what the user has asked for."""
+    found = (name for name, count in counts.items() if count and RULES[name].advice)
+    return [name for name in found if wants_collisions or not RULES[name].is_about_collisions]
 
 
 class Faults:

@@ -14,7 +14,8 @@ FRAME_RULES = {
     ),
     "stale_input": Rule(
         "The input is more than max_age behind odometry or TF, so the collision measures are blind. "
-        "Check the tracker's latency and its clock."
+        "Check the tracker's latency and its clock.",
+        is_about_collisions=True,
     ),
     "tf_invalid": Rule("A transform lacks a frame or a unit quaternion, or is not finite, and is dropped, as in tf2."),
     "frame_jump": Rule("", routine=True),
@@ -25,18 +26,20 @@ FRAME_RULES = {
     ),
     "host_missing": Rule(
         "TF has no link to the host's frame, so the collision measures are relative to the sensor, or absent if the "
-        "input has none. Publish the link, or set base_frame."
+        "input has none. Publish the link, or set base_frame.",
+        is_about_collisions=True,
     ),
     "host_at_origin": Rule(
         "The collision measures are to the origin of a fixed frame. Set base_frame to the host's frame, or set "
-        "ego_odometry_topic. If the host is at that origin, or there is none, set base_frame to the fixed frame."
+        "ego_odometry_topic. If the host is at that origin, or there is none, set base_frame to the fixed frame.",
+        is_about_collisions=True,
     ),
     "optical_depth": Rule(
         "In an optical frame z points ahead, and axes leaves it out, so distances are wrong. "
         "Set axes to xz or xyz, or set fixed_frame."
     ),
     "never_confirmed": Rule(
-        "Measurements keep arriving, but no track has ever been confirmed, so the collision measures are blind. "
+        "Measurements keep arriving, but no track has ever been confirmed, so a planner is blind. "
         "Check their units and frame, and that no object is missing from more than two scans in a row."
     ),
     "fleeting_ids": Rule(

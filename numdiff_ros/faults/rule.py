@@ -8,6 +8,7 @@ class Rule(NamedTuple):
 
     advice: str
     routine: bool = False
+    is_about_collisions: bool = False  # then it is told only where a collision measure is asked for
 
     def __str__(self) -> str:
         return self.advice

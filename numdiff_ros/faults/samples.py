@@ -42,8 +42,12 @@ SAMPLE_RULES = {
         "Have the driver leave out a target that it has lost."
     ),
     "absurd_speed": Rule("A target moves at over 200 m/s. Check the units: positions in m, not mm or cm; times in s."),
+    "doubtful_units": Rule(
+        "The motion is implausible in metres. Are the positions in mm or cm? Check the units: they must be m.",
+        routine=True,
+    ),
     "bad_variance": Rule(
-        "An input variance is zero, negative, NaN or huge, so the noise is learned. Send m^2, if the tracker knows it.",
+        "An input variance is negative or huge, so the noise is learned. Send m^2, or zero if it is unknown.",
         routine=True,
     ),
     "large_coordinates": Rule(
@@ -52,8 +56,11 @@ SAMPLE_RULES = {
     "wild_point": Rule("An outlier was rejected. If there are many, check the tracker's association.", routine=True),
     "jump": Rule("A position jumped for good, so its track restarts. Check for swapped ids or relocalisation."),
     "frame_change": Rule("frame_id changed, so the track restarts. Keep to one frame, and one publisher a topic."),
-    "track_lost": Rule(
-        "A track had no sample for longer than timeout and is freed. For a slow tracker, raise timeout.", routine=True
+    "track_lost": Rule("", routine=True),
+    "track_lost_early": Rule(
+        "A track was freed after timeout, and its target soon came back on the same course. "
+        "To bridge such gaps, raise timeout.",
+        routine=True,
     ),
     "bad_id": Rule(
         "Empty or repeated ids are refused: a tracker must assign each target an id of its own. "
@@ -61,7 +68,8 @@ SAMPLE_RULES = {
     ),
     "too_many_tracks": Rule("New ids are refused. Raise max_tracks, or narrow the input with id_filter."),
     "too_fast": Rule(
-        "The motion is too fast for the preset, so the covariance is widened. If preset is road, set it to agile."
+        "The estimate does not follow the samples, so its covariance is widened. Either the motion is too fast, or "
+        "the sensor's error is slow. On a recording, numdiff report tells whether another preset does better."
     ),
     "diverged": Rule(
         "The samples drew away from the estimate faster than it could follow, so it restarted. "

@@ -14,6 +14,7 @@ Point = list[float]
 
 HISTORY_LENGTH = 12  # positions: enough to show quantisation, and few enough to follow a step that grows with range
 LINE_LENGTH = 8  # of those, for a velocity: noise has averaged out, and acceleration does not yet matter
+FEWEST_FOR_LINE = 4  # fewer do not show their scatter about it
 FINEST_SCATTER = 1e-4  # m: what noise-free positions are taken to be good to
 
 
@@ -94,7 +95,7 @@ class MeasurementHistory:
 
     def line(self) -> LineFit | None:
         """Return the line through the newest samples, or None while there are too few to tell their scatter."""
-        return LineFit(list(self.samples)[-LINE_LENGTH:]) if len(self.samples) >= 4 else None
+        return LineFit(list(self.samples)[-LINE_LENGTH:]) if len(self.samples) >= FEWEST_FOR_LINE else None
 
     def speed(self, steps: int) -> float:
         """Return the speed in m/s along the straight line over the newest `steps` changes."""

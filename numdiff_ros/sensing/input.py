@@ -41,7 +41,7 @@ class InputStage:
         self._stamper = Stamper(faults)
         self._id_monitor = IdMonitor(faults)
         self._tracklets = Tracklets()
-        self._validator = Validator(faults)
+        self._validator = Validator(settings, faults)
         self._sources: dict[Any, Source] = {}
         self._newest_clock: Clock | None = None
         self._newest = Timestamp(0, 0)  # the last that it gave

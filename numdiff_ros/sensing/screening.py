@@ -32,13 +32,13 @@ def missing_rows(positions: Array, axes: Array | slice = slice(None)) -> set[int
 
 def usable_variances(variances: Array, estimated: Array, faults: Faults) -> Array | None:
     """Return `variances` with NaN in place of the meaningless ones, or None if that leaves none."""
-    if len(variances) and not np.count_nonzero(variances):  # the usual way to say that they are unknown
-        faults.note("bad_variance", count=len(variances))
+    if not np.count_nonzero(variances):  # the usual way to say that they are unknown
         return None
     usable = (variances > 0) & (variances < LARGEST_VARIANCE)
     if usable.all():
         return variances
-    faulty = np.count_nonzero((estimated & ~usable).any(axis=1))
+    is_absent = (variances == 0) | np.isnan(variances)
+    faulty = np.count_nonzero((estimated & ~usable & ~is_absent).any(axis=1))
     if faulty:
         faults.note("bad_variance", count=int(faulty))
     return np.where(usable, variances, np.nan) if usable.any() else None

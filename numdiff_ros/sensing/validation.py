@@ -9,11 +9,25 @@ from typing import Any
 
 from numdiff_ros.faults import Faults
 from numdiff_ros.sensing.clock import Clock
-from numdiff_ros.sensing.history import HISTORY_LENGTH, MeasurementHistory, Point, SampleTimes
+from numdiff_ros.sensing.history import (
+    FEWEST_FOR_LINE,
+    HISTORY_LENGTH,
+    LINE_LENGTH,
+    LineFit,
+    MeasurementHistory,
+    Point,
+    SampleTimes,
+)
 from numdiff_ros.sensing.repeats import REGULAR_HOLDS, RepeatTest, is_origin_out_of_reach, prepare_repeat_test
 from numdiff_ros.sensing.samples import NANOSECONDS
+from numdiff_ros.sensing.units import UnitsTest, absurd_speed
+from numdiff_ros.settings import Settings
 
-ABSURD_SPEED = 200.0  # m/s: two trains pass each other at less
+RETURN_REACH = (
+    3.0  # times the timeout, or a slower sensor's period: an id that returns within it may only have been unseen
+)
+RETURN_GATE = 4.0  # σ of the noise, within which it must be of its old course, since a sensor may give an id to another
+RETURN_ACCELERATION = 2.0  # m/s² that it may have had meanwhile, as in ordinary driving
 CHANGING_SCANS = 3  # in a row with no detection repeated, after which a whole scan does not stand still by chance
 STRAIGHT = 0.9  # of a short tracklet's path that its span must be, for it not to be clutter
 
@@ -28,6 +42,7 @@ class Source:
     seen: int = 0  # the number of that scan
     history: MeasurementHistory = field(default_factory=MeasurementHistory)
     repeat_test: RepeatTest = field(default_factory=RepeatTest)  # of its newest position
+    units_test: UnitsTest | None = None  # once it has a full history
 
 
 Group = dict[int, tuple[Source, Point]]  # by row: the targets that share a stamp, with their finite positions
@@ -36,7 +51,8 @@ Group = dict[int, tuple[Source, Point]]  # by row: the targets that share a stam
 class Validator:
     """Adds each sample to its history, and returns the reject reasons by row."""
 
-    def __init__(self, faults: Faults) -> None:
+    def __init__(self, settings: Settings, faults: Faults) -> None:
+        self._settings = settings
         self._faults = faults
         self._sends_zeros = False  # whether this input has sent zeros for a lost target
         self._changing_scans = 0
@@ -44,6 +60,7 @@ class Validator:
     def check_targets(self, group: Group, times: SampleTimes, has_ids: bool = True) -> dict[int, str]:
         """Judge each target by itself."""
         rejected = {}
+        timed_out_ns = times.time_ns - round(self._settings["timeout"] * NANOSECONDS)
         for row, (source, point) in group.items():
             history = source.history
             if not any(point) and (is_origin_out_of_reach(history) if history.samples else self._sends_zeros):
@@ -55,8 +72,11 @@ class Validator:
                 elapsed = (times.time_ns - history.samples[-1].times.time_ns) / NANOSECONDS
                 if reason := source.repeat_test.reject_reason(repeats, elapsed):
                     rejected[row] = reason
-            elif not history.changes % HISTORY_LENGTH and has_ids:
-                self._check_speed(source)
+            elif has_ids and history.changes > 1:
+                if history.samples[-2].times.time_ns < timed_out_ns:
+                    self._check_return(source)
+                if not history.changes % HISTORY_LENGTH:
+                    self._check_units(source)
         return rejected
 
     def check_detections(self, group: Group, times: SampleTimes) -> dict[int, str]:
@@ -75,11 +95,23 @@ class Validator:
                 return dict.fromkeys(group, "frozen_position")
         return {row: reason for row, reason in rejected.items() if _is_one_target(histories[row])}
 
-    def _check_speed(self, source: Source) -> None:
-        """The speed must be absurd over every span, which neither noise nor a jump gives."""
-        history = source.history
-        if all(history.speed(steps) > ABSURD_SPEED for steps in range(HISTORY_LENGTH - 1, 0, -1)):
-            self._faults.note("absurd_speed", f"track {source.name!r}, {history.speed(HISTORY_LENGTH - 1):.0f} m/s")
+    def _check_units(self, source: Source) -> None:
+        source.units_test = source.units_test or UnitsTest()
+        if speed := absurd_speed(source.history):
+            self._faults.note("absurd_speed", f"track {source.name!r}, {speed:.0f} m/s")
+        elif doubt := source.units_test.doubt(source.history):
+            self._faults.note("doubtful_units", f"track {source.name!r}, {doubt}")
+
+    def _check_return(self, source: Source) -> None:
+        """Note a target whose newest sample came after the timeout, if a longer one would have kept its track."""
+        *earlier, newest = source.history.samples
+        if len(earlier) < FEWEST_FOR_LINE or earlier[-1].repeats:  # a repeated position may have kept the track
+            return
+        line, time_ns, gap = LineFit(earlier[-LINE_LENGTH:]), newest.times.time_ns, newest.seconds_since(earlier[-1])
+        is_soon = gap < RETURN_REACH * max(self._settings["timeout"], earlier[-1].seconds_since(earlier[-2]))
+        reach = RETURN_GATE * math.sqrt(line.variance(time_ns)) + RETURN_ACCELERATION * gap**2 / 2
+        if is_soon and line.residual(newest.point, time_ns) < reach**2:
+            self._faults.note("track_lost_early", f"track {source.name!r}")
 
 
 def _is_one_target(history: MeasurementHistory) -> bool:

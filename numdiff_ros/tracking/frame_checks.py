@@ -12,6 +12,7 @@ from numdiff_ros.geometry.resolver import FrameTransform
 from numdiff_ros.settings import Settings
 
 MOST_FRAMES = 32  # of one input, that are told of and whose mount is watched for
+COLLISION_CLAUSE = "; the collision measures are relative to "  # ends the line that tells which frames are in use
 
 Inform = Callable[[str], None]  # takes a line for the log
 
@@ -44,7 +45,7 @@ class FrameChecks:
             source = f"Positions in {frame!r}" if frame else "Positions with no frame"
             origin = "its origin" if self._is_at_origin else repr(host or self._locator.carrier)
             where = "that frame" if within == frame else repr(within)
-            self._inform(f"{source} are differentiated in {where}; the collision measures are relative to {origin}")
+            self._inform(f"{source} are differentiated in {where}{COLLISION_CLAUSE}{origin}")
 
     def check_in_place(self, frame: str) -> bool:
         """Check a frame whose origin is taken for the host, and return whether it is fixed to the ground."""

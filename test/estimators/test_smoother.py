@@ -105,6 +105,50 @@ def test_correlated_noise_is_not_taken_for_motion():
     assert_consistent(sigmas, 1, least_coverage=0.85, largest_ratio=3.5)
 
 
+def tones(t, *pairs):
+    """(n, 3): the sum of sines, each given by its amplitude in m and its frequency in Hz."""
+    orders = np.arange(3)
+    rates = [(amplitude, 2 * np.pi * hertz) for amplitude, hertz in pairs]
+    return sum(size * rate**orders * np.sin(rate * t[:, None] + orders * np.pi / 2) for size, rate in rates)
+
+
+FAST_T = np.arange(600) / 30
+OSCILLATIONS = {
+    "5 cm at 2 Hz": (FAST_T, tones(FAST_T, (0.05, 2)), 0.02),
+    "as small as the noise": (FAST_T, tones(FAST_T, (0.02, 3.1)), 0.02),
+    "two tones": (FAST_T, tones(FAST_T, (0.05, 2), (0.03, 3.3)), 0.02),
+    "on a drive": (FAST_T, tones(FAST_T, (0.05, 2)) + drive(FAST_T), 0.02),
+    "five samples a cycle": (T[::2], tones(T[::2], (0.05, 2)), 0.02),
+    "a vibration": (FAST_T / 7, tones(FAST_T / 7, (0.004, 15)), 0.002),
+}
+
+
+@pytest.mark.parametrize("name", OSCILLATIONS)
+def test_an_oscillation_is_followed_and_its_interval_holds(name):
+    t, truth, sigma = OSCILLATIONS[name]
+    random = np.random.default_rng(0)
+    positions = truth[:, 0] + random.normal(0, sigma, len(t))
+    positions[random.random(len(t)) < 0.05] = np.nan
+    smoothed = smooth(t, positions)
+    mean, variance = smoothed.axis_mean[:, 0], smoothed.axis_covariance[:, 0].diagonal(axis1=1, axis2=2)
+    assert rmse(mean, truth)[2] < 0.2 * truth[:, 2].std()
+    assert (coverage(mean, truth, variance)[1:] > 0.9).all()
+    assert np.sqrt(variance[:, 2].mean()) < 0.3 * truth[:, 2].std()
+
+
+@pytest.mark.parametrize("speed", [0.3, 1.0, 4.5])
+def test_the_sawtooth_of_quantisation_is_no_oscillation(speed):
+    stairs = np.round(speed * T / 0.2 + np.random.default_rng(0).normal(0, 0.02, len(T))) * 0.2
+    assert rmse(smooth_track(T, stairs[:, None], T).mean[:, 0, 1], speed) < 0.05
+
+
+@pytest.mark.parametrize("name", ["radar_lead", "rtk_car", "uwb_clear", "boats_radar"])
+def test_the_interval_holds_on_recordings(recording, name):
+    rows = recording(name)[:1500]
+    smoothed = smooth(rows["t"], rows["x"], rows["track_id"])
+    assert coverage(smoothed.velocity[:, 0], rows["vx"], smoothed.axis_covariance[:, 0, 1, 1]) > 0.9
+
+
 def test_a_long_track_shows_no_window_boundaries_even_far_from_the_origin():
     t = np.arange(4000) / 20
     smoothed = smooth_track(t, measured(t)[:, None] + 5e6, t)

@@ -3,15 +3,18 @@
 import base64
 import gzip
 import json
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
 import pytest
 import yaml
+from scipy.signal import butter, lfilter, sosfiltfilt
 from support.replaying import estimate, numdiff, read_csv, refusal
 
 from numdiff_ros.evaluation.measures import rmse
 from numdiff_ros.evaluation.report import braking, series
+from numdiff_ros.evaluation.report.page import render
 from numdiff_ros.evaluation.report.study import Study, replay
 from numdiff_ros.evaluation.report.verdict import verdict
 from numdiff_ros.evaluation.scenarios import Sensor, simulate
@@ -30,11 +33,14 @@ class Page(HTMLParser):
         self.text = ""
         self.settings = ""
         self.data = None
+        self.verdict = None
         self.feed(path.read_text("utf-8"))
 
     def handle_starttag(self, tag, attributes):
         self.tags.append("td" if tag == "button" and self.tags[-1] == "td" else tag)
         self.links += [value for name, value in attributes if name in ("src", "href")]
+        if ("id", "verdict") in attributes:
+            self.verdict = dict(attributes)["class"]
         if tag == "tr":
             self.rows.append([])
 
@@ -218,10 +224,69 @@ def test_a_truth_in_the_body_frame_is_turned_by_yaw(tmp_path, unit):
 
 
 @pytest.mark.parametrize("vx", [36, -10, 0])
-def test_a_truth_that_disagrees_is_named_and_not_scored(tmp_path, vx):
+def test_a_truth_that_disagrees_is_plotted_and_scored_and_the_verdict_blames_one_of_the_two(tmp_path, vx):
     page = report(table(tmp_path, t=T, x=9 + 10 * T + NOISE[0], vx=np.full_like(T, vx)), tmp_path, "--compare")
-    assert "disagrees with the positions" in page.text and "against the truth" not in page.text
-    assert page.figure("x velocity (m/s)") < 0.1
+    assert page.verdict == "doubtful" and "one of the two is wrong" in page.text
+    assert "more confident" not in page.text and not page.settings
+    assert page.figure("x velocity (m/s)") == pytest.approx(abs(vx - 10), rel=0.01)
+    assert "truth x 1" in page.data["tracks"][0]["series"]
+
+
+def low_pass(values, order):
+    return sosfiltfilt(butter(order, 0.15, output="sos"), values)
+
+
+@pytest.mark.parametrize(
+    ("errors", "reason"),
+    [
+        (lfilter([0.3], [1, -0.6], NOISE[0]), "Structure is left in the residuals"),
+        (NOISE[0] + 0.04 * (-1) ** np.arange(len(T)), "Structure is left in the residuals"),
+        (low_pass(NOISE[0], 1) / 5, "already smoothed"),
+        (low_pass(NOISE[0], 4) / 5, "already smoothed"),
+        (0 * T, "already smoothed"),
+        (NOISE[0, :70], "too short"),
+    ],
+)
+def test_positions_that_could_hide_a_fault_are_no_evidence(tmp_path, errors, reason):
+    t = T[: len(errors)]
+    page = report(table(tmp_path, t=t, x=30 + 2 * t + errors), tmp_path, "--compare")
+    assert page.verdict == "unknown" and "cannot tell" in page.text and reason in page.text
+    assert "The noise is white" not in page.text
+
+
+def test_white_noise_or_a_whole_truth_is_evidence(tmp_path):
+    white = table(tmp_path, t=T, x=30 + 2 * T + NOISE[0])
+    assert report(white, tmp_path, "--compare").verdict == "sound"
+    known = table(tmp_path, t=T, x=30 + 2 * T + lfilter([0.3], [1, -0.6], NOISE[0]), vx=2 + 0 * T, ax=0 * T)
+    assert report(known, tmp_path, "--compare").verdict == "sound"
+
+
+def test_a_missed_oscillation_is_not_green_and_a_preset_that_follows_it_is_recommended(tmp_path):
+    t = np.arange(450) / 30
+    position = 30 + 0.05 * np.sin(4 * np.pi * t) + np.random.default_rng(0).normal(0, 0.02, len(t))
+    source = table(tmp_path, t=t, x=position, vx=0.2 * np.pi * np.cos(4 * np.pi * t))
+    page = report(source, tmp_path, "--compare", "-p", "preset:=road")
+    assert page.verdict == "doubtful" and "disagree" not in page.text
+    error = page.figure("velocity against the truth")
+    assert page.figure("velocity against the smoothed estimate") == pytest.approx(error, rel=0.15)
+    (tmp_path / "new.yaml").write_text(page.settings)
+    again = report(source, tmp_path, "--compare", "--params-file", tmp_path / "new.yaml")
+    assert again.figure("velocity against the truth") < 0.8 * error and "road" not in again.settings
+
+
+@pytest.mark.parametrize(("name", "seconds", "is_better"), [("kart", np.inf, True), ("boats_lidar", 400, False)])
+def test_another_preset_is_recommended_only_where_it_is_better(tmp_path, recording, name, seconds, is_better):
+    rows = recording(name)
+    rows = rows[rows["t"] < rows["t"][0] + seconds]
+    source = table(tmp_path, t=rows["t"], track_id=rows["track_id"], x=rows["x"] + 5000, vx=rows["vx"])
+    assert ("preset" in report(source, tmp_path, "--compare", "-p", "preset:=road").settings) == is_better
+
+
+def test_advice_on_the_host_is_given_only_with_a_collision_setting():
+    scans = [replace(scan, frame_id="map") for scan in simulate("following", Sensor(rate=2)).scans]
+    for given in ({}, {"collision.radius": 1}):
+        study = Study(replay(lambda *args: run_stream(scans, *args, rows_only=True), Settings(given)), "")
+        assert ("base_frame" in render(study, "", given, [])) == bool(given)
 
 
 def test_in_ego_mode_the_truth_is_moved_into_the_fixed_frame(tmp_path):

@@ -104,3 +104,41 @@ def test_a_target_may_really_be_at_the_origin(path):
 def test_absurd_speeds_raise_the_question_of_units(speed, sigma, is_absurd):
     t = seconds(2, 100)
     assert ("units" in watch(t, noisy(3000 + speed * t, sigma / 10 if speed else sigma)).warnings) == is_absurd
+
+
+@pytest.mark.parametrize(
+    ("rate", "path", "sigma"),
+    [
+        (100, lambda t: 900 + 30 * t, 0.0005 * 1000),  # motion capture of a conveyor
+        (30, lambda t: 1500 - 100 * t, 0.003 * 1000),  # a depth camera
+        (50, lambda t: 100 * np.sin(t), 0.0),  # a robot's arm
+    ],
+)
+def test_slow_motion_in_millimetres_raises_the_question_of_units_and_in_metres_does_not(rate, path, sigma):
+    t = seconds(8, rate)
+    millimetres = noisy(path(t), sigma)
+    assert "units" in watch(t, millimetres).warnings
+    assert "units" not in watch(t, millimetres / 1000).warnings
+
+
+@pytest.mark.parametrize(
+    ("rate", "path", "sigma"),
+    [
+        (100, lambda t: np.sin(20 * t) + np.sin(30 * t), 0.01),
+        (20, lambda t: 5e5 + 40 * t - 5 * t**2, 0.3),
+        (5, lambda t: 3000 + 8 * t, 5.0),
+        (20, lambda t: 20 * t + 300 * (t > 4), 0.1),
+    ],
+)
+def test_violent_distant_or_jumping_motion_in_metres_raises_no_such_question(rate, path, sigma):
+    t = seconds(8, rate)
+    assert "units" not in watch(t, noisy(path(t), sigma)).warnings
+
+
+@pytest.mark.parametrize(("gap", "offset", "is_told"), [(1.5, 0, True), (1.5, 30, False), (20, 0, False)])
+def test_a_longer_timeout_is_advised_only_for_a_target_that_soon_comes_back_on_its_course(gap, offset, is_told):
+    t = seconds(4, 10)
+    t = t + gap * (t > 2)
+    out = watch(t, noisy(10 + 5 * t + offset * (t > 3), 0.05))
+    assert out.counts["track_lost"] == 1
+    assert ("raise timeout" in out.warnings) == is_told

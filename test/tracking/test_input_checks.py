@@ -174,7 +174,10 @@ def test_an_axis_that_is_not_estimated_may_hold_anything():
 def test_a_meaningless_variance_is_ignored(variance):
     result = run([replace(given, variances=np.full((1, 3), variance)) for given in closing()])
     np.testing.assert_allclose(result.mean, run(closing()).mean)
-    assert_told(result, "bad_variance", 120)
+    if variance == 0 or np.isnan(variance):  # it is simply absent
+        assert not result.warnings
+    else:
+        assert_told(result, "bad_variance", 120)
 
 
 def test_one_point_forty_metres_off():
@@ -251,7 +254,7 @@ def test_a_target_that_the_tracker_drops_coasts_by_the_stamps():
     result = run(scans[:40] + [replace(given, ids=[], positions=np.zeros((0, 3))) for given in scans[40:]])
     status = [list(step.tracks.status) for step in result.steps[40:]]
     assert status == [[Status.COASTING]] * 20 + [[Status.LOST]] + [[]] * 59
-    assert_told(result, "track_lost", 1)
+    assert result.counts["track_lost"] == 1 and not result.warnings
 
 
 def test_a_gap_beyond_the_timeout_starts_afresh():
@@ -300,11 +303,11 @@ def test_a_full_queue_drops_the_oldest():
     assert len(warnings) == 1  # throttled
 
 
-def test_a_motion_beyond_the_preset_names_the_better_one():
+def test_a_motion_beyond_the_preset_points_to_the_report():
     t = np.arange(600) / 100
     result = run(scan(START + round(now * SECOND), np.sin(20 * now) + np.sin(30 * now)) for now in t)
     assert_told(result, "too_fast")
-    assert "agile" in result.warnings
+    assert "numdiff report" in result.warnings
 
 
 def transform(name, frame, stamp_ns, received_ns, x):

@@ -9,10 +9,8 @@ from typing import Any
 
 from numdiff_ros.evaluation.report.study import Study
 from numdiff_ros.geometry.frames import HOST_FRAME
-from numdiff_ros.settings import AXES, METHODS, SETTINGS
+from numdiff_ros.settings import AXES
 
-LOWEST_CONSISTENT_COVERAGE = 0.9  # of the 95 % interval; with less, the covariance counts as too small
-LARGE_ERROR = 1.0  # m/s RMS: 1.5 m by the time that a planner brakes for
 FREQUENT_SHARE = 0.01  # of the samples: a fault that is rarer is no reason to change a setting
 FEWEST_LOSSES = 3  # of tracks that came back, before the timeout is blamed
 LATENCIES = (0.03, 1.0)  # s: less is not worth predicting over, and more suggests stamps from another clock
@@ -34,19 +32,19 @@ def _changes(study: Study) -> Iterator[tuple[str, Any, str]]:
         yield "axes", AXES, "in an optical frame z points ahead"
     elif (moving := "".join(AXES[axis] for axis in study.axes)) == "xy":
         yield "axes", moving, "z never changes, so leaving it out saves a third of the work"
-    if counts["host_at_origin"]:
+    if counts["host_at_origin"] and study.wants_collisions:
         yield "base_frame", HOST_FRAME, "if these are other bodies than the host, and TF has the host under this name"
     if counts["fleeting_ids"] or counts["bad_id"] > FREQUENT_SHARE * len(study.rows.t):
         yield "associate", True, "the input's ids do not follow the targets"
     if counts["too_many_tracks"]:
         yield "max_tracks", min(4 * settings["max_tracks"], 100_000), "new ids were refused"
-    if sensor.gaps_over_timeout >= FEWEST_LOSSES:
+    if (losses := counts["track_lost_early"]) >= FEWEST_LOSSES and sensor.longest_gap > study.rows.timeout:
         timeout = min(math.ceil(12 * sensor.longest_gap) / 10, 3600.0)  # a fifth more, rounded up to 0.1 s
-        yield "timeout", timeout, f"{sensor.gaps_over_timeout} times a track was dropped, and its id soon came back"
+        yield "timeout", timeout, f"{losses} times a track was dropped, and its target soon came back"
     if LATENCIES[0] <= sensor.latency <= LATENCIES[1]:
         yield "predict_to_now", True, f"samples arrive {sensor.latency:.2g} s after their stamps"
-    if counts["too_fast"] > FREQUENT_SHARE * len(study.rows.t):
-        yield "preset", "agile", f"the motion was too fast for {SETTINGS['preset'].default}"
-    velocity = study.against_smoothed[0]
-    if velocity and (velocity.coverage < LOWEST_CONSISTENT_COVERAGE or velocity.error > LARGE_ERROR):
-        yield "method", METHODS[0], f"it learns the sensor's noise, and {settings['method']} did poorly here"
+    if better := study.improvement:
+        reference = "the truth" if study.against_truth[0] else "the smoothed estimate"
+        velocity, acceleration = (f"{100 * (ratio - 1):+.0f} %" for ratio in better.ratios)
+        errors = f"{velocity} in velocity and {acceleration} in acceleration"
+        yield better.name, better.value, f"in a trial, the error against {reference} changed by {errors}"

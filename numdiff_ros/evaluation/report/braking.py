@@ -46,6 +46,11 @@ class BrakeEvent:
     def start(self) -> float:
         return min(span[0] for span in (self.live, self.smoothed) if span)
 
+    @property
+    def delay(self) -> float | None:
+        """How many seconds the live brake came after that on the smoothed estimate, or None if only one came."""
+        return self.live[0] - self.smoothed[0] if self.live and self.smoothed else None
+
 
 def assess(rows: Rows, bodies: Bodies, settings: Settings) -> RowMeasures:
     """Run the node's own code on `bodies`, which has an entry for each of the `rows`."""

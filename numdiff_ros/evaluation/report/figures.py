@@ -10,10 +10,12 @@ import numpy as np
 from numdiff_ros.estimators.base import Array
 from numdiff_ros.evaluation.measures import SIGMAS_95
 from numdiff_ros.evaluation.report.runs import Rows
+from numdiff_ros.sensing.validation import RETURN_REACH
 from numdiff_ros.tracking.columns import groups
 from numdiff_ros.tracking.estimates import UNKNOWN_VARIANCE, Status
 from numdiff_ros.tracking.smoothed import SmoothedEstimates
 
+LOWEST_CONSISTENT_COVERAGE = 0.9  # of the 95 % interval; with less, the covariance counts as too small
 FEWEST_ROWS = 20  # with fewer, no statistic is given
 LAGS = np.arange(-50, 151) / 100  # s that are tried
 LAG_ROWS = 5000  # a longer recording is subsampled to this many rows, which are enough to find a lag
@@ -21,8 +23,6 @@ LAG_ROWS = 5000  # a longer recording is subsampled to this many rows, which are
 LAG_STEP = 50
 LAG_CONTRAST = 1.3
 INTERVAL_SAMPLES = 4  # the interval is averaged over this many, since stamps may come in bursts
-RESIDUAL_LIMIT = 3  # σ at which residuals are clipped, so that outliers do not dominate their correlation
-RESTART_REACH = 3.0  # times the timeout: an id that returns within it was only unseen
 
 # Takes a time offset in s, and returns (rows, axes) values that long after each row, or NaN beyond the row's segment.
 Reader = Callable[[Array | float], Array]
@@ -34,11 +34,9 @@ class SensorFigures:
 
     interval: float  # s: the median between a track's samples; NaN if no track has two
     longest_gap: float  # s: the longest of the short gaps after which an id returned
-    gaps_over_timeout: int  # how many of those gaps were longer than the timeout
     latency: float  # s from stamp to receipt
-    noise: Array  # (axes,) m: the median σ; NaN with no smoothed estimate, as are the next two
+    noise: Array  # (axes,) m: the median σ; NaN with no smoothed estimate, as is the next
     noise_range: float  # the 95th percentile of σ over its 5th
-    correlation: float  # of successive residuals
 
 
 @dataclass
@@ -52,6 +50,7 @@ class Comparison:
     coverage: float  # the share of errors inside the live 95 % interval, on the worst axis
     lag: float | None  # s; None where the motion is too steady to show one
     reference_sigma: float  # the median σ of the reference itself
+    count: int  # of the rows that were compared
 
 
 class Reference:
@@ -89,7 +88,7 @@ class Reference:
         return read
 
 
-def _judged_rows(rows: Rows, axes: list[int]) -> Array:
+def judged_rows(rows: Rows, axes: list[int]) -> Array:
     """Return the indices of the rows that a planner would act on, once their track has settled."""
     is_known = rows.covariance[:, axes[0], 1, 1] < UNKNOWN_VARIANCE
     return np.flatnonzero(rows.is_settled & is_known & (rows.status != Status.INITIALIZING))
@@ -100,7 +99,7 @@ def compare(rows: Rows, reference: Reference, axes: list[int], order: int) -> Co
 
     The result is None if there are too few rows to judge by.
     """
-    judged = _judged_rows(rows, axes)
+    judged = judged_rows(rows, axes)
     axes = [axis for axis in axes if np.isfinite(reference.values[judged, axis, order]).any()]
     if not axes:
         return None
@@ -123,6 +122,7 @@ def compare(rows: Rows, reference: Reference, axes: list[int], order: int) -> Co
         coverage=float((sigmas <= SIGMAS_95).mean(axis=0).min()),
         lag=_lag(rows.mean[subset][:, axes, order], reference.reader(subset, axes, order), reference_variance),
         reference_sigma=reference_variance**0.5,
+        count=len(judged),
     )
 
 
@@ -139,22 +139,20 @@ def _lag(live: Array, read: Reader, reference_variance: float) -> float | None:
     return float(LAGS[best]) if is_distinct and 0 < best < len(LAGS) - 1 else None
 
 
-def describe_sensor(rows: Rows, smoothed: SmoothedEstimates, axes: list[int], timeout: float) -> SensorFigures:
-    """Measure the sensor's timing from its stamps, and its noise from the residuals of the smoothed estimate."""
+def describe_sensor(rows: Rows, smoothed: SmoothedEstimates, axes: list[int]) -> SensorFigures:
+    """Measure the sensor's timing from its stamps, and its noise from the smoothed estimate."""
     measured_tracks = [track[np.isfinite(rows.measured[track][:, axes]).all(axis=1)] for track in rows.tracks.values()]
     track_times = [rows.t[track] for track in measured_tracks]
     interval = _median_interval(track_times)
     intervals = np.concatenate([np.diff(times) for times in track_times])
-    gaps = intervals[intervals < RESTART_REACH * np.fmax(timeout, interval)]
-    noise, noise_range, correlation = _describe_noise(rows, smoothed, np.concatenate(measured_tracks), axes)
+    gaps = intervals[intervals < RETURN_REACH * np.fmax(rows.timeout, interval)]
+    noise, noise_range = _describe_noise(smoothed, np.concatenate(measured_tracks), axes)
     return SensorFigures(
         interval=interval,
         longest_gap=float(gaps.max(initial=0)),
-        gaps_over_timeout=int((gaps > timeout).sum()),
         latency=float(np.median(rows.latency)),
         noise=noise,
         noise_range=noise_range,
-        correlation=correlation,
     )
 
 
@@ -169,17 +167,11 @@ def _median_interval(track_times: list[Array]) -> float:
     return float(np.median(intervals)) if len(intervals) else np.nan
 
 
-def _describe_noise(
-    rows: Rows, smoothed: SmoothedEstimates, measured: Array, axes: list[int]
-) -> tuple[Array, float, float]:
-    """Return the `noise`, `noise_range` and `correlation` of `SensorFigures`, from the rows numbered in `measured`."""
+def _describe_noise(smoothed: SmoothedEstimates, measured: Array, axes: list[int]) -> tuple[Array, float]:
+    """Return the `noise` and `noise_range` of `SensorFigures`, from the rows numbered in `measured`."""
     used = measured[(smoothed.piece[measured] >= 0) & smoothed.is_fresh[measured]]
     if len(used) < FEWEST_ROWS:
-        return np.full(len(axes), np.nan), np.nan, np.nan
+        return np.full(len(axes), np.nan), np.nan
     sigma = smoothed.noise_sigma[used][:, axes]
     low, high = np.percentile(np.linalg.norm(sigma, axis=1), [5, 95])
-    residuals = (rows.measured[used][:, axes] - smoothed.mean[used][:, axes, 0]) / sigma
-    residuals = np.clip(residuals, -RESIDUAL_LIMIT, RESIDUAL_LIMIT)
-    # The floor keeps residuals that are far below their σ, as with noise-free positions, from showing a correlation.
-    power = max((residuals**2).sum(), len(residuals) / 10)
-    return np.median(sigma, axis=0), high / low, (residuals[1:] * residuals[:-1]).sum() / power
+    return np.median(sigma, axis=0), high / low

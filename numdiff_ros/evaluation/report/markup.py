@@ -33,3 +33,8 @@ def table(head_rows: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
 def counted(count: int, noun: str) -> str:
     """Return the count with its noun, as in "1 track" or "1,200 tracks"."""
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def percent(share: float) -> str:
+    """Return a share as a whole percentage."""
+    return f"{100 * share:.0f}\u00a0%"

@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 
 from numdiff_ros.evaluation.report import series
-from numdiff_ros.evaluation.report.advice import LOWEST_CONSISTENT_COVERAGE
+from numdiff_ros.evaluation.report.figures import LOWEST_CONSISTENT_COVERAGE
 from numdiff_ros.evaluation.report.markup import counted, header_cells, table, tag
 from numdiff_ros.evaluation.report.runs import QUANTITIES, SETTLING_TIME
 from numdiff_ros.evaluation.report.scores import Score, score
 from numdiff_ros.evaluation.report.study import Study
 from numdiff_ros.evaluation.report.verdict import verdict
-from numdiff_ros.faults import RULES
+from numdiff_ros.faults import RULES, worth_telling
 from numdiff_ros.settings import AXES
 
 MOST_LISTED_TRACKS = 200
@@ -123,6 +123,8 @@ def _errors(study: Study) -> Iterator[str]:
     yield table([f"<th></th>{titles}", f"<th></th>{measures}"], rows)
     source = f"The truth is {study.truth_source}." if has_truth else "There is no truth to score against."
     sentences = [source, *study.truth.remarks]
+    if study.truth.disagreements:
+        sentences.append("It disagrees with the positions, so these errors may be its own.")
     if count < len(study.rows.t):
         sentences.append(
             f"The methods are compared on the first {count:,} samples; name them after --compare for all of them."
@@ -156,7 +158,7 @@ def _input_checks(study: Study) -> Iterator[str]:
     """Yield the table of the input checks that were triggered, the most frequent first."""
     yield tag("h2", "Input checks")
     counts = study.counts
-    found = [name for name in sorted(counts, key=lambda name: -counts[name]) if counts[name] and RULES[name].advice]
+    found = sorted(worth_telling(counts, study.wants_collisions), key=lambda name: -counts[name])
     rows = [[tag("td", cell) for cell in (name, f"{counts[name]:,}", RULES[name].advice)] for name in found]
     yield table([header_cells(("check", "count", "what it means"))], rows) if rows else tag("p", "None was triggered.")
 

@@ -52,6 +52,7 @@ class Rows:
             **dict.fromkeys(("mean", "motion", "truth"), (3, 3)),
         )
         self.circumstances: list[Circumstances] = []  # of each step
+        self.timeout = 0.0  # s, at the last step
         self._shapes: list[Shape | None] = []
         self._names, self._frames, self._counts = Numbering(), Numbering(), list[int]()
         for step in (step for step in steps if step.rows.ids):
@@ -113,6 +114,7 @@ class Rows:
         scan, sensor_pose = measurements.scan, measurements.sensor_pose
         self._counts.append(len(rows.ids))
         self.circumstances.append(step.circumstances)
+        self.timeout = step.settings["timeout"]
         self._shapes += _by_row(step, snapshot.shapes, None)
         truth, yaws = getattr(scan, "truth", None) or {}, getattr(scan, "yaws", None) or {}
         columns.add(

@@ -10,15 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from numdiff_ros.evaluation.report import braking, figures
+from numdiff_ros.evaluation.report.evidence import examine
 from numdiff_ros.evaluation.report.runs import Rows
+from numdiff_ros.evaluation.report.trials import Improvement, find_improvement
 from numdiff_ros.evaluation.report.truth import reconcile
 from numdiff_ros.faults import Faults
-from numdiff_ros.settings import AXES, Settings
+from numdiff_ros.settings import AXES, SETTINGS, Settings
 from numdiff_ros.tracking.estimates import Estimates, Status
 from numdiff_ros.tracking.smoothed import Smoother
 from numdiff_ros.tracking.step import Step
 
 RunSteps = Callable[[Settings, Faults], Iterable[Step]]  # runs the recording, for its rows only
+_HOST_SETTINGS = ("base_frame", "ego_odometry_topic", "max_age")
 
 
 class Mark(NamedTuple):
@@ -71,23 +74,36 @@ class Study:
         rows, settings = run.rows, run.settings
         self.axes = axes = rows.moving_axes([AXES.index(axis) for axis in settings["axes"]])
         self.smoothed = smoothed = run.smoother.smooth()
-        self.truth_source, self.truth = truth_source, reconcile(rows, smoothed, axes, truth_source)
-        self.sensor = figures.describe_sensor(rows, smoothed, axes, settings["timeout"])
+        self.truth_source, self.truth = truth_source, reconcile(rows, smoothed, axes)
+        self.sensor = figures.describe_sensor(rows, smoothed, axes)
+        self.evidence = examine(rows, smoothed, axes)
 
         tracks = np.full(len(rows.t), -1)
         for number, track in enumerate(rows.tracks.values()):
             tracks[track] = number
         variances = smoothed.covariance.diagonal(axis1=2, axis2=3)
         self.smoothed_reference = figures.Reference(smoothed.mean, smoothed.piece, smoothed.time, variances)
-        true = figures.Reference(self.truth.values, tracks, rows.t, np.broadcast_to(0.0, variances.shape))
+        no_variances = np.broadcast_to(0.0, variances.shape)
+        self.true_reference = figures.Reference(self.truth.values, tracks, rows.t, no_variances)
         # Of velocity and of acceleration.
         self.against_smoothed = [figures.compare(rows, self.smoothed_reference, axes, order) for order in (1, 2)]
-        self.against_truth = [figures.compare(rows, true, axes, order) for order in (1, 2)]
+        self.against_truth = [figures.compare(rows, self.true_reference, axes, order) for order in (1, 2)]
 
         self.has_host = not run.counts["host_at_origin"]  # else the collision measures are to the map's origin
         self.measures = self._assess() if self.has_host else []  # live, and smoothed
         self.brake_events = braking.brake_events(rows, *self.measures) if self.has_host else []
         self.others: dict[str, Rows] = {}  # by method; they may end early
+        self.improvement: Improvement | None = None
+
+    @property
+    def wants_collisions(self) -> bool:
+        """Whether a setting shows that the collision measures are of interest."""
+        names = [name for name in SETTINGS if name.startswith("collision.") or name in _HOST_SETTINGS]
+        return any(self.settings[name] != SETTINGS[name].default for name in names)
+
+    def try_settings(self, run_steps: RunSteps) -> None:
+        """Look for a method or a preset that does better on this recording."""
+        self.improvement = find_improvement(self, run_steps)
 
     def add_method(self, run_steps: RunSteps, method: str, scans: int | None) -> None:
         """Run another method on the same samples, or on so many of the first `scans`."""

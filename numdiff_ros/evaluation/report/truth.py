@@ -1,4 +1,4 @@
-"""This module puts a source's truth into the estimates' frame, and rejects it where the positions contradict it."""
+"""This module puts a source's truth into the estimates' frame, and notes where the positions contradict it."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from numdiff_ros.geometry.pose import IDENTITY
 from numdiff_ros.sensing.samples import NANOSECONDS, SHORTEST_INTERVAL_NS
 from numdiff_ros.tracking.smoothed import SmoothedEstimates
 
-# A truth is accepted if most of it is within a tolerance of the smoothed estimate. The tolerance is the sum of the
+# A truth agrees if most of it is within a tolerance of the smoothed estimate. The tolerance is the sum of the
 # terms below. It is wide, since a poor sensor must not discredit a good truth; a wrong frame, unit or sign is further
 # off still. Each triple is for position, velocity and acceleration.
 AGREEING_PERCENTILE = 80
@@ -28,35 +28,31 @@ CLEARLY_BETTER = 0.8  # a transformed truth is chosen only if its distance is be
 
 @dataclass
 class Truth:
-    """This is the part of a source's truth that the estimates can be scored against."""
+    """This is a source's truth, in the frame of the estimates."""
 
-    values: Array  # (n, 3, 3); NaN where unknown or rejected
+    values: Array  # (n, 3, 3); NaN where unknown
     remarks: list[str]  # on how it was read
-    reject_reasons: list[str]  # a sentence for each quantity that was rejected
+    disagreements: dict[int, float]  # by derivative, where the positions contradict it: the RMS distance
 
 
-def reconcile(rows: Rows, smoothed: SmoothedEstimates, axes: list[int], source: str) -> Truth:
-    """For each quantity, choose the frame in which the truth is nearest to the smoothed estimate, or reject it."""
-    truth = Truth(np.full_like(rows.truth, np.nan), [], [])
+def reconcile(rows: Rows, smoothed: SmoothedEstimates, axes: list[int]) -> Truth:
+    """For each quantity, choose the frame in which the truth is nearest to the smoothed estimate."""
+    truth = Truth(np.full_like(rows.truth, np.nan), [], {})
     if np.isnan(rows.truth[:, axes]).all():
         return truth
     candidates = list(_candidates(rows, smoothed))
     quantities_by_transform: dict[str, list[str]] = {}
-    for order, (quantity, unit) in enumerate(QUANTITIES):
+    for order, (quantity, _) in enumerate(QUANTITIES):
         mismatches = [_mismatch(values[:, axes, order], smoothed, axes, order) for _, values in candidates]
         costs = [distance / (CLEARLY_BETTER if index else 1) for index, (distance, _) in enumerate(mismatches)]
         best = costs.index(min(costs))
         transform, values = candidates[best]
         distance, tolerance_ratio = mismatches[best]
         if tolerance_ratio > 1:
-            truth.reject_reasons.append(
-                f"The {quantity} in {source} disagrees with the positions, by {distance:.3g} {unit} RMS, and is "
-                "not scored. It may be in another frame or unit."
-            )
-        else:
-            truth.values[..., order] = values[..., order]
-            if transform and np.isfinite(values[:, axes, order]).any():
-                quantities_by_transform.setdefault(transform, []).append(quantity)
+            truth.disagreements[order] = distance
+        truth.values[..., order] = values[..., order]
+        if transform and np.isfinite(values[:, axes, order]).any():
+            quantities_by_transform.setdefault(transform, []).append(quantity)
     truth.remarks = [f"It is {transform} ({', '.join(names)})." for transform, names in quantities_by_transform.items()]
     return truth
 

@@ -8,10 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from numdiff_ros.collision.approach import NO_COLLISION
-from numdiff_ros.evaluation.report.advice import LARGE_ERROR, LATENCIES, LOWEST_CONSISTENT_COVERAGE, parameter_file
+from numdiff_ros.evaluation.report.advice import LATENCIES, parameter_file
 from numdiff_ros.evaluation.report.braking import BrakeEvent
-from numdiff_ros.evaluation.report.figures import Comparison
-from numdiff_ros.evaluation.report.markup import counted, header_cells, show_button, table, tag
+from numdiff_ros.evaluation.report.figures import LOWEST_CONSISTENT_COVERAGE, Comparison
+from numdiff_ros.evaluation.report.judgement import judge
+from numdiff_ros.evaluation.report.markup import counted, header_cells, percent, show_button, table, tag
 from numdiff_ros.evaluation.report.runs import QUANTITIES
 from numdiff_ros.evaluation.report.study import Study
 from numdiff_ros.settings import AXES
@@ -19,10 +20,7 @@ from numdiff_ros.settings import AXES
 MOST_EVENTS = 200  # brake events that are listed
 MOST_UNFOLDED_EVENTS = 8  # a longer list is folded away, so that it does not bury what follows
 PLOT_MARGIN = 3.0  # s that the plots show to either side of an event
-LARGEST_WHITE_CORRELATION = 0.3  # of successive residuals; above it, the noise is called correlated
 LARGEST_STEADY_NOISE_RANGE = 3.0  # of the 95th percentile of σ over the 5th; above it, the noise is said to vary
-FINEST_NOISE = 1e-4  # m; below it, the positions are called free of noise
-LATE_BRAKE = 0.5  # s after the brake on the smoothed estimate, beyond which the live one is a concern
 _SENSOR_FAULTS = {
     "wild_point": "outliers",
     "jump": "position jumps",
@@ -36,22 +34,13 @@ _SENSOR_FAULTS = {
     "zero_position": "zeros for a lost target",
     "missing_position": "missing positions",
 }
-_SERIOUS_FAULTS = {
-    "absurd_speed": "A target moves at over 200 m/s, so the units are probably wrong.",
-    "too_fast": "The motion was at times too fast for the preset.",
-    "diverged": "The estimator diverged, and restarted.",
-    "fleeting_ids": "The ids change in every message.",
-    "too_many_tracks": "Some targets got no track.",
-    "ego_missing": "Some samples had no odometry, and were lost.",
-    "tf_missing": "TF could not transform some samples, and they were lost.",
-}
 
 
 def verdict(study: Study) -> Iterator[str]:
     """Yield the verdict's HTML: the headline, the sensor, the accuracy, the braking and the suggested settings."""
-    style, headline, concerns = _judge(study)
+    style, headline, sentences = judge(study)
     yield f'<section id="verdict" class="{style}">{tag("h2", headline)}'
-    yield from (tag("p", sentence) for sentence in (*concerns, *study.truth.reject_reasons))
+    yield from (tag("p", sentence) for sentence in sentences)
     yield "</section>"
     yield tag("h3", "The sensor")
     yield tag("p", " ".join(_sensor(study)))
@@ -67,58 +56,6 @@ def verdict(study: Study) -> Iterator[str]:
         yield tag("p", "Nothing in this recording suggests other settings.")
 
 
-def _judge(study: Study) -> tuple[str, str, list[str]]:
-    """Return the verdict's CSS class, its headline, and the sentences that explain it."""
-    concerns = [text for check, text in _SERIOUS_FAULTS.items() if study.counts[check]]
-    velocity, acceleration = study.against_smoothed
-    if velocity is None or acceleration is None:
-        reason = "Too few samples belong to a settled track for a comparison with the smoothed estimate."
-        return "unknown", "No verdict", [reason, *concerns]
-    concerns += _coverage_concerns(study)
-    concerns += _brake_concerns(study.brake_events)
-    if (study.against_truth[0] or velocity).error > LARGE_ERROR:
-        concerns.append(f"The live velocity is off by over {LARGE_ERROR:g} m/s in the mean.")
-    summary = (
-        f"It differs from the smoothed estimate by {velocity.error:.2g} m/s and {acceleration.error:.2g} m/s² (RMS), "
-        f"and at worst by {velocity.worst:.2g} m/s, which is {velocity.worst_sigmas:.1f} times its stated σ."
-    )
-    if concerns:
-        return "doubtful", "Look closer before you trust the live estimate on this sensor", [*concerns, summary]
-    return "sound", "The live estimate's 95 % intervals held on this recording", [summary]
-
-
-def _coverage_concerns(study: Study) -> Iterator[str]:
-    """Yield a sentence for each quantity whose 95 % interval holds the best reference too rarely."""
-    for (quantity, _), smoothed, true in zip(QUANTITIES[1:], study.against_smoothed, study.against_truth, strict=True):
-        comparison = true or smoothed
-        if comparison and comparison.coverage < LOWEST_CONSISTENT_COVERAGE:
-            reference = "the truth" if true else "the smoothed estimate"
-            yield (
-                f"The live {quantity} is more confident than it should be: its 95 % interval holds "
-                f"{reference} only {_percent(comparison.coverage)} of the time."
-            )
-
-
-def _brake_concerns(events: list[BrakeEvent]) -> Iterator[str]:
-    """Yield a sentence each for the false, the missed and the late brakes, if there are any."""
-    false_brakes = [event for event in events if not event.smoothed]
-    missed_brakes = [event for event in events if not event.live]
-    late_brakes = [event for event in events if (delay := _brake_delay(event)) is not None and delay > LATE_BRAKE]
-    if false_brakes:
-        yield f"{counted(len(false_brakes), 'brake')} that the smoothed estimate does not call for."
-    if missed_brakes:
-        yield f"{counted(len(missed_brakes), 'brake')} that the smoothed estimate calls for, and the live one missed."
-    if late_brakes:
-        yield f"{counted(len(late_brakes), 'brake')} over {LATE_BRAKE:g} s late."
-
-
-def _brake_delay(event: BrakeEvent) -> float | None:
-    """Return how many seconds the live brake came after that on the smoothed estimate, or None if only one came."""
-    if event.live and event.smoothed:
-        return event.live[0] - event.smoothed[0]
-    return None
-
-
 def _sensor(study: Study) -> Iterator[str]:
     """Yield sentences on the sensor's rate, latency, noise and faults."""
     sensor = study.sensor
@@ -128,7 +65,7 @@ def _sensor(study: Study) -> Iterator[str]:
         yield f"It reports at {1 / sensor.interval:.3g} Hz."
     if LATENCIES[0] <= sensor.latency <= LATENCIES[1]:
         yield f"Its samples arrive {sensor.latency:.2g} s after their stamps."
-    if sensor.noise.max() < FINEST_NOISE:
+    if study.evidence.is_noise_free:
         yield "Its positions show no noise, as those of a simulation or a filter do."
     elif np.isfinite(sensor.noise).all():
         noise = ", ".join(
@@ -137,8 +74,10 @@ def _sensor(study: Study) -> Iterator[str]:
         yield f"Its noise is about {noise} (one σ)."
         if sensor.noise_range > LARGEST_STEADY_NOISE_RANGE:
             yield f"That varies by a factor of {sensor.noise_range:.0f} with time or target."
-        is_correlated = sensor.correlation > LARGEST_WHITE_CORRELATION
-        yield "The noise is correlated over several samples." if is_correlated else "The noise is white."
+        if study.evidence.is_correlated or study.evidence.has_tone or study.evidence.is_filtered:
+            yield "The noise is correlated over several samples."
+        elif study.evidence.is_sufficient:
+            yield "The noise is white."
     faults = [f"{words} ({study.counts[check]:,})" for check, words in _SENSOR_FAULTS.items() if study.counts[check]]
     yield f"It has {', '.join(faults)}." if faults else "No sensor fault was detected."
 
@@ -170,7 +109,7 @@ def _comparison_cells(study: Study, label: str, comparison: Comparison, unit: st
         tag("td", label),
         tag("td", f"{comparison.error:.3g} {unit}"),
         tag("td", "too steady to tell" if comparison.lag is None else f"{comparison.lag:.2f} s"),
-        tag("td", _percent(comparison.coverage), "low" if comparison.coverage < LOWEST_CONSISTENT_COVERAGE else ""),
+        tag("td", percent(comparison.coverage), "low" if comparison.coverage < LOWEST_CONSISTENT_COVERAGE else ""),
         f"<td>{show_button(worst, track, when - PLOT_MARGIN, when + PLOT_MARGIN)}</td>",
         tag("td", f"{comparison.reference_sigma:.2g} {unit}" if comparison.reference_sigma else "–"),
     ]
@@ -217,7 +156,7 @@ def _event_table(events: list[BrakeEvent]) -> str:
 
 def _event_cells(event: BrakeEvent) -> list[str]:
     """Return the cells of one row of the table of brake events."""
-    delay = _brake_delay(event)
+    delay = event.delay
     if delay is None:
         judgement = "no need to brake" if event.live else "a brake was due, and did not come"
     elif round(delay, 2) == 0:
@@ -232,7 +171,3 @@ def _event_cells(event: BrakeEvent) -> list[str]:
         tag("td", judgement, "low" if delay is None else ""),
         *(tag("td", f"{time:.2f} s" if time < NO_COLLISION else "none") for time in event.least_times),
     ]
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.0f}\u00a0%"
