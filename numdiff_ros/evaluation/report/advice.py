@@ -44,7 +44,5 @@ def _changes(study: Study) -> Iterator[tuple[str, Any, str]]:
     if LATENCIES[0] <= sensor.latency <= LATENCIES[1]:
         yield "predict_to_now", True, f"samples arrive {sensor.latency:.2g} s after their stamps"
     if better := study.improvement:
-        reference = "the truth" if study.against_truth[0] else "the smoothed estimate"
         velocity, acceleration = (f"{100 * (ratio - 1):+.0f} %" for ratio in better.ratios)
-        errors = f"{velocity} in velocity and {acceleration} in acceleration"
-        yield better.name, better.value, f"in a trial, the error against {reference} changed by {errors}"
+        yield better.name, better.value, f"RMS error in a trial: velocity {velocity}, acceleration {acceleration}"
