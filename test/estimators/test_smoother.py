@@ -142,6 +142,23 @@ def test_the_sawtooth_of_quantisation_is_no_oscillation(speed):
     assert rmse(smooth_track(T, stairs[:, None], T).mean[:, 0, 1], speed) < 0.05
 
 
+def quantised(sigma):
+    return np.round((30 + 4.5 * T + np.random.default_rng(0).normal(0, sigma, len(T))) / 0.2) * 0.2
+
+
+SAWTEETH = {
+    "quantised, then sent as float32": quantised(0.03).astype(np.float32).astype(float),
+    "quantised, with noise on top": quantised(0.004) + np.random.default_rng(1).normal(0, 0.005, len(T)),
+    "the newest of quicker measurements": 4.5 * np.floor(42 * T) / 42
+    + np.random.default_rng(1).normal(0, 0.01, len(T)),
+}
+
+
+@pytest.mark.parametrize("name", SAWTEETH)
+def test_a_sawtooth_that_lies_on_no_exact_grid_is_no_oscillation_either(name):
+    assert rmse(smooth_track(T, SAWTEETH[name][:, None], T).mean[:, 0, 1], 4.5) < 0.05
+
+
 @pytest.mark.parametrize("name", ["radar_lead", "rtk_car", "uwb_clear", "boats_radar"])
 def test_the_interval_holds_on_recordings(recording, name):
     rows = recording(name)[:1500]

@@ -2,6 +2,9 @@
 
 A sensor's correlated error has a spectrum that falls smoothly. An oscillation stays predictable over whole periods,
 and so stands out from the spectrum to both sides of it.
+
+A sawtooth has such peaks too, but it is the sensor's: steady motion leaves one on a quantised position, or where a
+timer sends the newest of quicker measurements. Its harmonics give it away, since only a jump makes them fall so slowly.
 """
 
 from __future__ import annotations
@@ -9,6 +12,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -25,12 +29,21 @@ SHORTENING = 3  # of the segments from one search to the next, since a short or 
 SHORTEST_SEGMENT = 45  # samples: in fewer, a burst of noise passes for a peak
 SAME_PEAK = 0.15  # frequencies whose logarithms are closer belong to one oscillation
 MOST_PEAKS = 3  # the path follows the first two, and its covariance covers all
-# Of the noise's σ, below which a tone is more likely the sensor's own. Also of the quantisation step, since steady
-# motion leaves a sawtooth whose first harmonic is 1/π of that.
-SMALLEST_AMPLITUDE = 0.5
+SMALLEST_AMPLITUDE = 0.5  # of the noise's σ, below which a tone is more likely the sensor's own
+SAWTOOTH_AMPLITUDE = 0.4  # of the quantisation step: a little more than its sawtooth's first harmonic, which is 1/π
+# The least amplitude of each harmonic over the first's. A clean sawtooth has 1/2 and 1/3, which noise rounds off.
+SAWTOOTH_HARMONICS = {2: 0.3, 3: 0.15}
+ROUNDING = 0.05  # of the noise's σ, within which two steps count as equal, as after a conversion to float32
 ENVELOPE_CYCLES = 1.0  # σ of the window over which an amplitude is measured: short, so that the tone may drift
 ENVELOPE_CLIP = 4.0  # σ of the noise at which residuals are clipped, so that an outlier is no oscillation
 ENVELOPE_THRESHOLD = 4.0  # times the power that noise alone leaves, which it exceeds 2 % of the time
+
+
+class _Peak(NamedTuple):
+    prominence: float
+    frequency: float  # rad a sample
+    amplitude: float  # m
+    is_sawtooth: bool
 
 
 def find_oscillations(times: Array, positions: Array, screening: Screening) -> list[float]:
@@ -41,15 +54,20 @@ def find_oscillations(times: Array, positions: Array, screening: Screening) -> l
     is_inlier = screening.outlier_distance == 0
     # The second difference keeps the slow motion, which is far larger, from leaking over the whole spectrum.
     bends = np.diff(np.interp(even_times, times[is_inlier], positions[is_inlier]), 2)
-    smallest = SMALLEST_AMPLITUDE * max(_quantisation_step(positions), float(np.median(screening.noise_sigma)))
+    noise = float(np.median(screening.noise_sigma))
+    smallest = max(SMALLEST_AMPLITUDE * noise, SAWTOOTH_AMPLITUDE * _quantisation_step(positions, ROUNDING * noise))
     lengths = [len(bends)]
     while lengths[-1] >= SHORTENING * SHORTEST_SEGMENT:
         lengths.append(lengths[-1] // SHORTENING)
     chosen: list[float] = []
     for length in lengths:  # the longest first, since it places a peak best
-        for _, frequency in sorted(_peaks(bends, length, smallest), reverse=True):
-            if all(abs(math.log(frequency / other)) > SAME_PEAK for other in chosen):
-                chosen.append(frequency)
+        peaks = sorted(_peaks(bends, length, smallest), reverse=True)
+        # A sawtooth's other harmonics are smaller than its first, so one limit rules them all out.
+        steps = [math.pi * peak.amplitude for peak in peaks if peak.is_sawtooth]
+        smallest = max(smallest, SAWTOOTH_AMPLITUDE * max(steps, default=0.0))
+        for peak in peaks:
+            if peak.amplitude > smallest and all(abs(math.log(peak.frequency / other)) > SAME_PEAK for other in chosen):
+                chosen.append(peak.frequency)
     return [frequency / interval for frequency in chosen[:MOST_PEAKS]]
 
 
@@ -66,11 +84,8 @@ def unfollowed_variance(times: Array, residuals: Array, noise: Array, frequency:
     return np.where(variance > ENVELOPE_THRESHOLD * by_chance, variance, 0.0)
 
 
-def _peaks(bends: Array, length: int, smallest: float) -> Iterator[tuple[float, float]]:
-    """Yield the prominence and the frequency in rad a sample of each peak, in overlapping segments of that `length`.
-
-    A peak's amplitude is at least `smallest`, in m.
-    """
+def _peaks(bends: Array, length: int, smallest: float) -> Iterator[_Peak]:
+    """Yield the peaks of over `smallest` metres in overlapping segments of `length` samples."""
     starts = np.linspace(0, len(bends) - length, math.ceil(2 * len(bends) / length) - 1).astype(int)
     window = np.hanning(length)
     spectra = np.fft.rfft(bends[starts[:, None] + np.arange(length)] * window, PADDING * length)[:, 1:]
@@ -97,11 +112,26 @@ def _peaks(bends: Array, length: int, smallest: float) -> Iterator[tuple[float, 
             before, peak, after = abs(spectra[segment, top - 1 : top + 2])  # a tone's peak is symmetric here
             curvature = before - 2 * peak + after
             shift = np.clip((before - after) / curvature / 2, -1, 1) if curvature < 0 else 0  # to a parabola's top
-            yield float(prominences[segment]), math.tau * float(cycles[top] + shift / PADDING) / length
+            frequency = math.tau * float(cycles[top] + shift / PADDING) / length
+            is_sawtooth = _has_sawtooth_harmonics(amplitudes[segment], math.tau * cycles / length, frequency)
+            yield _Peak(float(prominences[segment]), frequency, float(tops[segment]), is_sawtooth)
 
 
-def _quantisation_step(positions: Array) -> float:
-    """Return the least difference in m between two unequal steps, which shows a grid even where no position repeats."""
+def _has_sawtooth_harmonics(amplitudes: Array, frequencies: Array, frequency: float) -> bool:
+    """Return whether a spectrum has a sawtooth's harmonics of `frequency`. All frequencies are in rad a sample."""
+
+    def amplitude(harmonic: int) -> float:
+        aliased = abs(math.remainder(harmonic * frequency, math.tau))
+        return float(np.interp(aliased, frequencies, amplitudes))
+
+    return all(amplitude(harmonic) > share * amplitude(1) for harmonic, share in SAWTOOTH_HARMONICS.items())
+
+
+def _quantisation_step(positions: Array, tolerance: float) -> float:
+    """Return the least difference between two steps that is over `tolerance`, both in m.
+
+    It shows the quantisation even where no position repeats.
+    """
     differences = np.diff(np.sort(np.diff(positions)))
-    differences = differences[differences > 100 * np.spacing(abs(positions).max())]
+    differences = differences[differences > max(tolerance, 100 * np.spacing(abs(positions).max()))]
     return float(differences.min()) if len(differences) else 0.0
