@@ -261,6 +261,29 @@ def test_white_noise_or_a_whole_truth_is_evidence(tmp_path):
     assert report(known, tmp_path, "--compare").verdict == "sound"
 
 
+TONE = 0.05 * np.sin(4 * np.pi * T) + 0.4 * NOISE[1]
+
+
+@pytest.mark.parametrize(("y", "style"), [(TONE, "doubtful"), (lfilter([0.3], [1, -0.6], NOISE[1]), "unknown")])
+def test_a_truth_is_no_evidence_for_an_axis_that_it_lacks(tmp_path, y, style):
+    source = table(tmp_path, t=T, x=30 + 2 * T + NOISE[0], y=20 + y, vx=2 + 0 * T, ax=0 * T)
+    assert report(source, tmp_path, "--compare", "-p", "preset:=road").verdict == style
+
+
+@pytest.mark.parametrize(("travel", "style"), [(1.0, "unknown"), (1e-5, "sound")])
+def test_one_axis_that_moves_without_noise_leaves_the_verdict_open(tmp_path, travel, style):
+    source = table(tmp_path, t=T, x=30 + 2 * T + NOISE[0], y=20 + travel * np.sin(T / 3))
+    assert report(source, tmp_path, "--compare").verdict == style
+
+
+def test_a_disputed_truth_does_not_decide_the_advice(tmp_path):
+    t = np.arange(450) / 30
+    position = 30 + 0.05 * np.sin(4 * np.pi * t) + np.random.default_rng(0).normal(0, 0.02, len(t))
+    source = table(tmp_path, t=t, x=position, vx=300 + 0 * t)
+    page = report(source, tmp_path, "--compare", "-p", "preset:=road")
+    assert "one of the two is wrong" in page.text and "preset" in page.settings
+
+
 def test_a_missed_oscillation_is_not_green_and_a_preset_that_follows_it_is_recommended(tmp_path):
     t = np.arange(450) / 30
     position = 30 + 0.05 * np.sin(4 * np.pi * t) + np.random.default_rng(0).normal(0, 0.02, len(t))

@@ -21,6 +21,7 @@ FEWEST_SAMPLES = 100  # on an axis: with fewer, none of these tests would notice
 STANDARD_ERRORS = 3.0  # by which a statistic must differ from that of white noise
 RESIDUAL_LIMIT = 3.0  # σ at which residuals are clipped, so that outliers do not dominate
 FINEST_NOISE = 1e-4  # m; below it, the positions are called free of noise
+LEAST_TRAVEL = 0.01  # m: an axis that changes by less within each piece, as by rounding, has no motion to hide
 
 LAGS = (1, 2, 3, 4)  # samples: a tracker's internal cycle can hide the correlation at the first two
 LARGEST_WHITE_CORRELATION = 0.15  # a little less than hides half of the velocity's variance
@@ -53,7 +54,8 @@ def examine(rows: Rows, smoothed: SmoothedEstimates, axes: list[int]) -> Evidenc
     pieces = [used[part] for part in groups(smoothed.piece[used])] if len(used) else []
     evidence = Evidence(is_sufficient=sum(len(piece) for piece in pieces if len(piece) >= SEGMENT) >= FEWEST_SAMPLES)
     noisy_axes = [axis for axis in axes if pieces and np.median(smoothed.noise_sigma[used, axis]) >= FINEST_NOISE]
-    evidence.is_noise_free = bool(pieces) and not noisy_axes
+    moving_axes = {axis for axis in axes for piece in pieces if np.ptp(rows.measured[piece, axis]) > LEAST_TRAVEL}
+    evidence.is_noise_free = bool(pieces) and not (noisy_axes and moving_axes.issubset(noisy_axes))
     for axis in noisy_axes:
         normalised = (rows.measured[:, axis] - smoothed.mean[:, axis, 0]) / smoothed.noise_sigma[:, axis].clip(1e-12)
         residuals = [normalised[piece].clip(-RESIDUAL_LIMIT, RESIDUAL_LIMIT) for piece in pieces]

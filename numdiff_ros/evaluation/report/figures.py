@@ -51,6 +51,7 @@ class Comparison:
     lag: float | None  # s; None where the motion is too steady to show one
     reference_sigma: float  # the median σ of the reference itself
     count: int  # of the rows that were compared
+    axes: list[int]  # that were compared
 
 
 class Reference:
@@ -123,6 +124,7 @@ def compare(rows: Rows, reference: Reference, axes: list[int], order: int) -> Co
         lag=_lag(rows.mean[subset][:, axes, order], reference.reader(subset, axes, order), reference_variance),
         reference_sigma=reference_variance**0.5,
         count=len(judged),
+        axes=axes,
     )
 
 

@@ -8,14 +8,13 @@ from typing import NamedTuple
 from numdiff_ros.evaluation.report.advice import FREQUENT_SHARE
 from numdiff_ros.evaluation.report.braking import BrakeEvent
 from numdiff_ros.evaluation.report.evidence import FEWEST_SAMPLES
-from numdiff_ros.evaluation.report.figures import LOWEST_CONSISTENT_COVERAGE
+from numdiff_ros.evaluation.report.figures import LOWEST_CONSISTENT_COVERAGE, Comparison
 from numdiff_ros.evaluation.report.markup import counted, percent
 from numdiff_ros.evaluation.report.runs import QUANTITIES
-from numdiff_ros.evaluation.report.study import Study
+from numdiff_ros.evaluation.report.study import LEAST_COMPARED_SHARE, Study
 
 LARGE_ERROR = 1.0  # m/s RMS: 1.5 m by the time that a planner brakes for
 LATE_BRAKE = 0.5  # s after the brake on the smoothed estimate, beyond which the live one is a concern
-LEAST_COMPARED_SHARE = 0.5  # of the samples after each track's first second: a verdict on fewer is not on the recording
 _SERIOUS_FAULTS = {
     "absurd_speed": "A target moves at over 200 m/s, so the units are probably wrong.",
     "doubtful_units": "The motion is implausible in metres. Are the positions in millimetres, or other units?",
@@ -74,19 +73,27 @@ def _disagreements(study: Study) -> Iterator[str]:
 
 
 def _accuracy_concerns(study: Study) -> Iterator[str]:
-    """Yield sentences on intervals that are too narrow, and on a large error. A disputed truth is no reference."""
-    for order, (smoothed, true) in enumerate(zip(study.against_smoothed, study.against_truth, strict=True), 1):
-        is_true = true is not None and order not in study.truth.disagreements
-        if (comparison := true if is_true else smoothed) is None:
-            continue
-        if comparison.coverage < LOWEST_CONSISTENT_COVERAGE:
-            reference = "the truth" if is_true else "the smoothed estimate"
-            yield (
-                f"The live {QUANTITIES[order][0]} is more confident than it should be: its 95 % interval holds "
-                f"{reference} only {percent(comparison.coverage)} of the time."
-            )
-        if order == 1 and comparison.error > LARGE_ERROR:
+    """Yield sentences on intervals that are too narrow, and on a large error."""
+    for order in (1, 2):
+        references = _references(study, order)
+        for reference, comparison in references.items():
+            if comparison.coverage < LOWEST_CONSISTENT_COVERAGE:
+                yield (
+                    f"The live {QUANTITIES[order][0]} is more confident than it should be: its 95 % interval holds "
+                    f"{reference} only {percent(comparison.coverage)} of the time."
+                )
+        if order == 1 and any(comparison.error > LARGE_ERROR for comparison in references.values()):
             yield f"The live velocity is off by over {LARGE_ERROR:g} m/s in the mean."
+
+
+def _references(study: Study, order: int) -> dict[str, Comparison]:
+    """Return the comparisons that count, by the name of their reference. A disputed truth is none."""
+    references = {}
+    if (true := study.against_truth[order - 1]) and order not in study.truth.disagreements:
+        references["the truth"] = true
+    if (smoothed := study.against_smoothed[order - 1]) and not study.has_whole_truth(order):
+        references["the smoothed estimate"] = smoothed
+    return references
 
 
 def _brake_concerns(events: list[BrakeEvent]) -> Iterator[str]:
@@ -107,15 +114,17 @@ def _doubts(study: Study, compared: int) -> Iterator[str]:
     settled = int(study.rows.is_settled.sum())
     if compared < LEAST_COMPARED_SHARE * settled:
         yield f"Only {percent(compared / settled)} of the samples had an estimate to judge."
-    enough = max(FEWEST_SAMPLES, LEAST_COMPARED_SHARE * compared)
-    has_velocity, has_acceleration = (true is not None and true.count >= enough for true in study.against_truth)
+    has_velocity, has_acceleration = (
+        true is not None and true.count >= FEWEST_SAMPLES and study.has_whole_truth(order)
+        for order, true in enumerate(study.against_truth, 1)
+    )
     if (has_velocity and has_acceleration) or not (reasons := list(_reference_doubts(study))):
         return
     yield from reasons
     if has_velocity:
         yield "So only the velocity is checked by a truth, and that counts only if it is independent of the positions."
     else:
-        yield "So the smoothed estimate may be as wrong as the live one. An independent truth would settle it."
+        yield "So the smoothed estimate may be as wrong as the live one. An independent truth on each axis would tell."
 
 
 def _reference_doubts(study: Study) -> Iterator[str]:
@@ -124,7 +133,7 @@ def _reference_doubts(study: Study) -> Iterator[str]:
     if not evidence.is_sufficient:
         yield "The tracks are too short to test the sensor's noise."
     if evidence.is_noise_free:
-        yield "The positions show no noise: they are simulated, or were already smoothed, which hides any lag."
+        yield "An axis shows no noise: the positions are simulated, or were already smoothed, which hides any lag."
     if evidence.is_filtered:
         yield (
             "The positions lack the white noise of a raw sensor. They were already smoothed, which hides any lag, "

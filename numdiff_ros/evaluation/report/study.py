@@ -21,6 +21,7 @@ from numdiff_ros.tracking.smoothed import Smoother
 from numdiff_ros.tracking.step import Step
 
 RunSteps = Callable[[Settings, Faults], Iterable[Step]]  # runs the recording, for its rows only
+LEAST_COMPARED_SHARE = 0.5  # of the samples: a comparison on fewer is not one of the recording
 _HOST_SETTINGS = ("base_frame", "ego_odometry_topic", "max_age")
 
 
@@ -100,6 +101,13 @@ class Study:
         """Whether a setting shows that the collision measures are of interest."""
         names = [name for name in SETTINGS if name.startswith("collision.") or name in _HOST_SETTINGS]
         return any(self.settings[name] != SETTINGS[name].default for name in names)
+
+    def has_whole_truth(self, order: int) -> bool:
+        """Return whether an undisputed truth of that derivative covers every moving axis and most of the samples."""
+        true, smoothed = self.against_truth[order - 1], self.against_smoothed[order - 1]
+        if true is None or order in self.truth.disagreements or true.axes != self.axes:
+            return False
+        return smoothed is None or true.count >= LEAST_COMPARED_SHARE * smoothed.count
 
     def try_settings(self, run_steps: RunSteps) -> None:
         """Look for a method or a preset that does better on this recording."""

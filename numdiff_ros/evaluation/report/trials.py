@@ -69,8 +69,8 @@ def _error_ratios(study: Study, trial: Rows) -> tuple[float, float] | None:
     if len(rows) < max(FEWEST_ROWS, LEAST_SHARE * len(given)):
         return None
     ratios = []
-    for order, true in enumerate(study.against_truth, 1):
-        reference = study.true_reference if true else study.smoothed_reference
+    for order in (1, 2):
+        reference = study.true_reference if study.has_whole_truth(order) else study.smoothed_reference
         before, coverage_before = _squared_errors(study.rows, rows, reference, study.axes, order)
         after, coverage = _squared_errors(trial, rows, reference, study.axes, order)
         known = np.isfinite(before + after)

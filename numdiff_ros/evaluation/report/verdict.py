@@ -10,6 +10,7 @@ import numpy as np
 from numdiff_ros.collision.approach import NO_COLLISION
 from numdiff_ros.evaluation.report.advice import LATENCIES, parameter_file
 from numdiff_ros.evaluation.report.braking import BrakeEvent
+from numdiff_ros.evaluation.report.evidence import FINEST_NOISE
 from numdiff_ros.evaluation.report.figures import LOWEST_CONSISTENT_COVERAGE, Comparison
 from numdiff_ros.evaluation.report.judgement import judge
 from numdiff_ros.evaluation.report.markup import counted, header_cells, percent, show_button, table, tag
@@ -65,7 +66,7 @@ def _sensor(study: Study) -> Iterator[str]:
         yield f"It reports at {1 / sensor.interval:.3g} Hz."
     if LATENCIES[0] <= sensor.latency <= LATENCIES[1]:
         yield f"Its samples arrive {sensor.latency:.2g} s after their stamps."
-    if study.evidence.is_noise_free:
+    if sensor.noise.max() < FINEST_NOISE:
         yield "Its positions show no noise, as those of a simulation or a filter do."
     elif np.isfinite(sensor.noise).all():
         noise = ", ".join(
