@@ -18,6 +18,7 @@ REMEMBERED_SPANS, FEWEST_ABSURD_SPANS = 8, 4  # one outlier spoils three
 
 # A sensor that is both quick and very noisy does not see far, but motion capture in millimetres looks so.
 FAR = 400.0  # m from the origin
+FARTHEST = 1e5  # m: beyond it the coordinates are a map's, as in UTM, and say nothing of the sensor's range
 ABSURD_NOISE = 100.0  # m for a sample each second. It falls with the rate to the 1.5: 3 m at 10 Hz, and 0.1 m at 100 Hz
 SLOWEST_MOTION = 3.0  # m/s, and 3 σ a span: a target at rest has no derivative to get wrong
 NOISE_PER_BEND = 0.6  # σ over the median size of a second difference of white noise
@@ -53,7 +54,7 @@ class UnitsTest:
             self._is_absurd.append(acceleration > ABSURD_ACCELERATION)
             if self._is_absurd[-1] and sum(self._is_absurd) >= FEWEST_ABSURD_SPANS:
                 return f"{acceleration:.0f} m/s² for seconds"
-        if (distance := math.hypot(*newest.point)) > FAR:
+        if FAR < (distance := math.hypot(*newest.point)) < FARTHEST:
             samples = list(history.samples)
             interval = median(later.seconds_since(earlier) for earlier, later in pairwise(samples))
             noise = NOISE_PER_BEND * interval**2 * median(map(_acceleration, samples, samples[1:], samples[2:]))

@@ -126,6 +126,7 @@ def test_slow_motion_in_millimetres_raises_the_question_of_units_and_in_metres_d
     [
         (100, lambda t: np.sin(20 * t) + np.sin(30 * t), 0.01),
         (20, lambda t: 5e5 + 40 * t - 5 * t**2, 0.3),
+        (100, lambda t: 5e5 + 15 * t, 0.2),
         (5, lambda t: 3000 + 8 * t, 5.0),
         (20, lambda t: 20 * t + 300 * (t > 4), 0.1),
     ],
