@@ -23,11 +23,11 @@ from numdiff_ros.sensing.samples import NANOSECONDS
 from numdiff_ros.sensing.units import UnitsTest, absurd_speed
 from numdiff_ros.settings import Settings
 
-RETURN_REACH = (
-    3.0  # times the timeout, or a slower sensor's period: an id that returns within it may only have been unseen
-)
-RETURN_GATE = 4.0  # σ of the noise, within which it must be of its old course, since a sensor may give an id to another
+# A sensor may give a free id to another target. So an id is the same target only if it is soon back on its course.
+RETURN_REACH = 3.0  # times the timeout, or a slower sensor's period, within which it must be back
+RETURN_GATE = 4.0  # σ of the noise by which it may be off its course
 RETURN_ACCELERATION = 2.0  # m/s² that it may have had meanwhile, as in ordinary driving
+
 CHANGING_SCANS = 3  # in a row with no detection repeated, after which a whole scan does not stand still by chance
 STRAIGHT = 0.9  # of a short tracklet's path that its span must be, for it not to be clutter
 
