@@ -15,8 +15,8 @@
     # "timer" steps at the sensor's measured rate; "message" steps on arrival, for the lowest latency.
     trigger: timer
 
-    # Seconds without a sample before a track is lost.
-    timeout: 1.0
+    # Seconds without a sample before a track is lost. With 0 it is 1 s, or more for a slow sensor.
+    timeout: 0.0
 
     collision:
       radius: 2.0    # m between the host's origin and the target's that count as a hit

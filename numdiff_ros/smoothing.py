@@ -13,13 +13,11 @@ from numdiff_ros.errors import NumdiffError
 from numdiff_ros.estimators.base import Array
 from numdiff_ros.faults import Faults
 from numdiff_ros.sensing.samples import ONLY_TARGET, Scan, scan_starts
-from numdiff_ros.settings import AXES, SETTINGS, Settings
+from numdiff_ros.settings import AXES, Settings
 from numdiff_ros.tracking.columns import ColumnBuffer, Numbering, groups
 from numdiff_ros.tracking.estimates import Estimates
 from numdiff_ros.tracking.smoothed import Smoother
 from numdiff_ros.tracking.stream import run_stream
-
-MISSED_SAMPLES = 3  # that a slow sensor's track outlasts, unless a timeout is given
 
 
 def smooth(
@@ -40,8 +38,7 @@ def smooth(
         numbers = np.array(Numbering().of(names), int)
     except TypeError as error:
         raise NumdiffError(f"ids must be hashable: {error}") from None
-    timeout = _usual_timeout(times, numbers) if timeout is None else timeout
-    settings = Settings({"axes": AXES[:width], "timeout": timeout, "max_tracks": 100_000})
+    settings = Settings({"axes": AXES[:width], "timeout": 0 if timeout is None else timeout, "max_tracks": 100_000})
 
     order = _order_of_arrival(times, numbers)
     stamps_ns = list(map(to_nanoseconds, times[order].tolist()))
@@ -84,9 +81,3 @@ def _order_of_arrival(times: Array, numbers: Array) -> Array:
     for rows in groups(numbers):
         arrivals[rows] = np.maximum.accumulate(times[rows])
     return np.argsort(arrivals, kind="stable")
-
-
-def _usual_timeout(times: Array, numbers: Array) -> float:
-    intervals = np.concatenate([[], *(np.diff(times[rows]) for rows in groups(numbers))])
-    usual = float(np.median(intervals)) if len(intervals) else 0.0
-    return min(max(SETTINGS["timeout"].default, (MISSED_SAMPLES + 0.5) * usual), 3600.0)

@@ -7,6 +7,7 @@ import pytest
 
 from numdiff_ros.ros.schedule import Schedule
 from numdiff_ros.sensing.period import PeriodEstimator
+from numdiff_ros.sensing.timeout import InputSettings
 from numdiff_ros.settings import Settings
 
 SECOND, PERIOD = 10**9, 20_000_000
@@ -20,7 +21,7 @@ def steady(count=400, phase=0.0, period=PERIOD, jitter=0.01):
 
 def follow(arrivals, held=0.0, silence=0.0, **settings):
     """Each message's wait in periods, once it is no longer `held` for odometry, and when the timer fired."""
-    settings, period = Settings(settings), PeriodEstimator()
+    settings, period = InputSettings(Settings(settings)), PeriodEstimator()
     schedule, coming = Schedule(settings, period), sorted(map(int, arrivals), reverse=True)
     end, now = coming[0] + (2 + silence) * PERIOD, START - 5 * PERIOD
     queue, waits, ticks, wakes = [], [], [], []

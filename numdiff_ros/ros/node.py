@@ -42,7 +42,7 @@ class DifferentiatorNode(LifecycleNode):
         if not topics or len(set(topics)) < len(topics):
             raise NumdiffError(f"input_topics is {topics}, but must name at least one topic, and each only once")
         self._surroundings = Surroundings(self, self._settings, tree, self._pipelines, self._on_arrival)
-        self._schedules = [Schedule(self._settings, pipeline.arrivals) for pipeline in self._pipelines]
+        self._schedules = [Schedule(pipeline.settings, pipeline.arrivals) for pipeline in self._pipelines]
         self._clock_reading_ns = -1  # at the last diagnostics
         for service in (service for service in self.services if service.srv_type is ChangeState):
             service.callback = partial(self._on_change_state, service.callback)
@@ -170,7 +170,7 @@ class DifferentiatorNode(LifecycleNode):
         message.header.stamp = now.to_msg()
         mismatches = self._surroundings.mismatches
         message.status = [
-            diagnose(pipeline, self._settings, self.get_name(), now.nanoseconds, has_no_clock, mismatches)
+            diagnose(pipeline, pipeline.settings, self.get_name(), now.nanoseconds, has_no_clock, mismatches)
             for pipeline in self._pipelines
         ]
         self._diagnostics.publish(message)

@@ -23,6 +23,7 @@ from numdiff_ros.ros.runtime import message_class
 from numdiff_ros.ros.source import Source
 from numdiff_ros.sensing.period import PeriodEstimator
 from numdiff_ros.sensing.samples import NANOSECONDS, Scan
+from numdiff_ros.sensing.timeout import InputSettings
 from numdiff_ros.settings import Settings
 from numdiff_ros.tracking.association import IdCounter
 from numdiff_ros.tracking.data_age import Age
@@ -48,7 +49,7 @@ class Pipeline:
         self, node: Node, settings: Settings, topic: str, tree: TransformTree, on_arrival: Callable[[], None]
     ) -> None:
         self._node = node
-        self._settings = settings
+        self.settings = settings = InputSettings(settings)  # in which the timeout follows this input
         self._tree = tree
         self._on_arrival = on_arrival
         self.faults = Faults(lambda text: node.get_logger().warning(f"{self.topic}: {text}"))
@@ -74,7 +75,7 @@ class Pipeline:
         self.published_age: Age | None = None  # of the newest scan, when its last output went out
         self.is_behind = False  # whether the last turn ended with work left
         self.publishers.stop_drawing()
-        self._backlog = Backlog(self._settings)
+        self._backlog = Backlog(self.settings)
         self._withheld: tuple[Step, int] | None = None  # the newest step and its time, while a newer may follow
         self._stamps = UniqueStamps()
         self._is_silent = False
@@ -98,7 +99,7 @@ class Pipeline:
         """The messages a second. It falls in a silence, but not while an overloaded node leaves them unread."""
         if self._backlog.is_overloaded:
             return self.arrivals.rate
-        return self.arrivals.rate_at(time.monotonic_ns(), self._settings["timeout"])
+        return self.arrivals.rate_at(time.monotonic_ns(), self.settings["timeout"])
 
     def collect(self) -> None:
         """Take the messages that DDS holds, where overflow goes uncounted and a backlog looks like silence."""
@@ -156,17 +157,17 @@ class Pipeline:
     @property
     def _is_replay(self) -> bool:
         """Whether every scan is wanted, however late: a reliable input on simulated time gives the offline numbers."""
-        return self._settings["input_reliability"] == "reliable" and self._node.get_clock().ros_time_is_active
+        return self.settings["input_reliability"] == "reliable" and self._node.get_clock().ros_time_is_active
 
     def _skip(self, now_ns: int) -> None:
         if not self._is_replay and (skipped := self._backlog.skip(now_ns)):
             self.faults.note("queue_overflow", count=len(skipped))
             for arrival in skipped:
-                self.arrivals.add(arrival.steady_ns, self._settings["timeout"])
+                self.arrivals.add(arrival.steady_ns, self.settings["timeout"])
 
     def _on_ready(self) -> None:
         self.collect()
-        size, waiting = self._settings["queue_size"], self._backlog.waiting
+        size, waiting = self.settings["queue_size"], self._backlog.waiting
         if len(waiting) + self.stream.queued > size:
             self._skip(self._reading_ns)
         # Only the stream can tell which messages concern our targets, as few on /tf do. It drops what is too many.
@@ -177,16 +178,16 @@ class Pipeline:
 
     def _read(self, arrival: Arrival) -> None:
         """Deserialise a message, and hand it to the stream."""
-        type_name, with_scores = self.source.type_name, self._settings["min_score"] > -math.inf
+        type_name, with_scores = self.source.type_name, self.settings["min_score"] > -math.inf
         message = deserialize_message(arrival.data, message_class(type_name))
-        scan = read_scan(type_name, message, arrival.received_ns, needs_shapes(self._settings), with_scores)
+        scan = read_scan(type_name, message, arrival.received_ns, needs_shapes(self.settings), with_scores)
         self._follow_rewind(scan)
         if self.stream.add(scan):
-            self.arrivals.add(arrival.steady_ns, self._settings["timeout"])
+            self.arrivals.add(arrival.steady_ns, self.settings["timeout"])
 
     def _step(self) -> bool:
         """Step the stream's oldest scan, and return whether it was news."""
-        settings, started, now_ns = self._settings, time.perf_counter(), self._now_ns()
+        settings, started, now_ns = self.settings, time.perf_counter(), self._now_ns()
         step = self.stream.step(now_ns)
         if step.tracks is None:
             return False
@@ -202,7 +203,7 @@ class Pipeline:
         return True
 
     def _new_stream(self) -> Stream:
-        return Stream(self._settings, self.faults, tree=self._tree, inform=self._inform, id_counter=self._id_counter)
+        return Stream(self.settings, self.faults, tree=self._tree, inform=self._inform, id_counter=self._id_counter)
 
     def _inform(self, text: str) -> None:
         if text not in self._told:
@@ -210,16 +211,16 @@ class Pipeline:
             self._node.get_logger().info(f"{self.topic}: {text}")
 
     def _coast(self, now_ns: int) -> Step | None:
-        if self.source.is_catching_up or not self.news.is_overdue(now_ns, self._settings["timeout"]):
+        if self.source.is_catching_up or not self.news.is_overdue(now_ns, self.settings["timeout"]):
             return None
-        step = self.stream.coast(now_ns if self._settings["predict_to_now"] else now_ns + COASTING_OFFSET_NS)
+        step = self.stream.coast(now_ns if self.settings["predict_to_now"] else now_ns + COASTING_OFFSET_NS)
         if step is not None and not self._is_silent:
             self.faults.note("silence")
             self._is_silent = True
         return step
 
     def _predict(self, now_ns: int) -> Step | None:
-        is_due = self._settings["rate"] and self._settings["predict_to_now"] and not self._has_published
+        is_due = self.settings["rate"] and self.settings["predict_to_now"] and not self._has_published
         return self.stream.forecast(now_ns) if is_due else None
 
     def _on_type(self) -> None:
@@ -264,7 +265,7 @@ class Pipeline:
         is_superseded = not self._is_replay and self._backlog.supersedes(step.measurements.scan.received_ns)
         self._publish(step, stepped_ns, is_superseded)
         self.published_age = step.age.after(self._seconds_since(stepped_ns))
-        self.published_age.check(self._settings["max_age"], self.faults)
+        self.published_age.check(self.settings["max_age"], self.faults)
 
     def _publish(self, step: Step, stepped_ns: int, is_superseded: bool = False) -> None:
         self.latest = step

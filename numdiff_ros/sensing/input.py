@@ -14,10 +14,11 @@ from numdiff_ros.estimators.base import Array
 from numdiff_ros.faults import RULES, Faults
 from numdiff_ros.sensing.clock import Clock
 from numdiff_ros.sensing.ids import IdMonitor
-from numdiff_ros.sensing.measurements import LOW_SCORE, Measurements, Timestamp
+from numdiff_ros.sensing.measurements import LOW_SCORE, NOTHING_THERE, Measurements, Timestamp
 from numdiff_ros.sensing.samples import NANOSECONDS, SHORTEST_INTERVAL_NS, Scan
 from numdiff_ros.sensing.screening import missing_rows, usable_variances
 from numdiff_ros.sensing.stamps import Stamper
+from numdiff_ros.sensing.timeout import InputSettings
 from numdiff_ros.sensing.timing import References
 from numdiff_ros.sensing.tracklets import Tracklets
 from numdiff_ros.sensing.validation import Group, Source, Validator
@@ -32,7 +33,8 @@ class InputStage:
     """Turns the scans of one input into measurements. `estimated` marks the columns of the positions that count."""
 
     def __init__(self, settings: Settings, faults: Faults, estimated: Array) -> None:
-        self._settings = settings
+        self._settings = InputSettings.of(settings)
+        self._settings.forget_period()  # the node keeps its settings across a reset
         self._faults = faults
         self._estimated = estimated
         self._columns = None if estimated.all() else np.flatnonzero(estimated)
@@ -41,13 +43,15 @@ class InputStage:
         self._stamper = Stamper(faults)
         self._id_monitor = IdMonitor(faults)
         self._tracklets = Tracklets()
-        self._validator = Validator(settings, faults)
+        self._validator = Validator(self._settings, faults)
         self._sources: dict[Any, Source] = {}
         self._newest_clock: Clock | None = None
         self._newest = Timestamp(0, 0)  # the last that it gave
+        self._looked_ns: int | None = None  # the time of the last scan that had a measurement, or no target at all
 
     def read(self, scan: Scan) -> Measurements | None:
         """Return the measurements of a scan, or None if it concerns only other targets, as most of /tf does."""
+        is_empty = not (scan.ids or scan.deleted or scan.cleared)
         if self._id_pattern is not None and scan.has_ids:
             scan = scan.take([row for row, name in enumerate(scan.ids) if self._id_pattern.match(name)])
             if scan.target_stamps_ns is not None and not (scan.ids or scan.deleted or scan.cleared):
@@ -74,6 +78,7 @@ class InputStage:
             ids, streaks, unchecked = self._link_detections(points, set(rejected))
 
         timestamps: list[Any] = [None] * len(ids)
+        intervals_ns = []
         sources, point_lists = self._sources, points.tolist()
         for stamp_ns, rows in rows_by_stamp.items():
             group = {}
@@ -85,6 +90,8 @@ class InputStage:
             if streaks is not None and invalid and len(invalid) == len(group):  # so the unchecked ones are invalid too
                 invalid = {row: rejected.get(row) or next(iter(invalid.values())) for row in rows}
             rejected |= invalid
+            if streaks is None:
+                intervals_ns += _intervals_ns(group, invalid, timestamp.time_ns)
             for row in rows:
                 timestamps[row] = timestamp
         for row, reason in rejected.items():
@@ -95,10 +102,25 @@ class InputStage:
             self._sources = dict(newest[: self._settings["max_tracks"]])
 
         header = timestamp if scan.target_stamps_ns is None else None
+        if ids and len(rejected) == len(ids):
+            is_empty = NOTHING_THERE.issuperset(rejected.values())
+        if rows_by_stamp and (is_empty or len(rejected) < len(ids)):
+            self._follow_period(timestamp.time_ns, intervals_ns, is_empty, streaks is not None)
         frames = scan.target_frames or [scan.frame_id] * len(ids)
         variances = None if scan.variances is None else usable_variances(scan.variances, self._estimated, self._faults)
         columns = scan.positions, rejected, variances, scan.boxes, streaks
         return Measurements(scan, ids, frames, timestamps, header, *columns)
+
+    def _follow_period(self, time_ns: int, intervals_ns: list[int], is_empty: bool, are_detections: bool) -> None:
+        """Learn the sensor's period from its targets, which may take turns. Without ids it is that of the scans."""
+        since_ns = 0 if self._looked_ns is None else time_ns - self._looked_ns
+        self._looked_ns = time_ns
+        if intervals_ns:
+            self._settings.add_interval(min(intervals_ns))
+        elif is_empty:  # it shows that a sensor is quick, however seldom it sees a target
+            self._settings.add_interval(since_ns, may_lengthen=False)
+        elif are_detections:
+            self._settings.add_interval(since_ns)
 
     def _reject_low_scores(self, scan: Scan, rejected: dict[int, str]) -> None:
         if scan.scores is not None:
@@ -160,6 +182,17 @@ class InputStage:
         if clock.offset_ns != offset_ns:
             self._faults.note("clock_step", f"{(clock.offset_ns - offset_ns) / NANOSECONDS:+.3g} s")
         return clock, is_in_order
+
+
+def _intervals_ns(group: Group, invalid: dict[int, str], time_ns: int) -> list[int]:
+    """Return the time since the last measurement of each target that has had one, and is measured again now."""
+    intervals_ns = []
+    for row, (source, _) in group.items():
+        if row not in invalid:
+            if source.measured_ns is not None:
+                intervals_ns.append(time_ns - source.measured_ns)
+            source.measured_ns = time_ns
+    return intervals_ns
 
 
 def _references(group: Group) -> References:

@@ -14,6 +14,7 @@ LOW_SCORE = "low_score"
 REPEATED = "repeated"  # probably frozen, but not surely enough to warn of
 UNPLACED = "unplaced"  # odometry or TF cannot place the target or the host
 UNASSIGNED = "unassigned"  # a detection for which there is no room
+NOTHING_THERE = {LOW_SCORE, "zero_position"}  # the reject reasons with which a sensor says that it sees no target
 
 
 class Timestamp(NamedTuple):

@@ -40,6 +40,7 @@ class Source:
     clock: Clock | None = None  # of its publisher
     times: SampleTimes | None = None  # of the newest scan that named it
     seen: int = 0  # the number of that scan
+    measured_ns: int | None = None  # the time of its newest valid sample
     history: MeasurementHistory = field(default_factory=MeasurementHistory)
     repeat_test: RepeatTest = field(default_factory=RepeatTest)  # of its newest position
     units_test: UnitsTest | None = None  # once it has a full history

@@ -6,6 +6,7 @@ from numdiff_ros.settings.footprint import FOOTPRINT_RANGE, footprint_text
 from numdiff_ros.settings.setting import Setting
 
 AXES = "xyz"
+LONGEST_TIMEOUT = 3600.0  # s
 
 TRACKING_SETTINGS = (
     Setting(
@@ -15,7 +16,14 @@ TRACKING_SETTINGS = (
         "The axes to estimate; the others are published as zero with a large variance",
         choices=("xyz", "xy", "xz", "yz", "x", "y", "z"),
     ),
-    Setting("timeout", float, 1.0, "Seconds without a sample before a track is lost", (1e-3, 3600), live=True),
+    Setting(
+        "timeout",
+        float,
+        0.0,
+        "Seconds without a sample before a track is lost. With 0 it is 1 s, or 3.5 periods of a slower sensor",
+        (0, LONGEST_TIMEOUT),
+        live=True,
+    ),
     Setting("max_tracks", int, 1024, "The limit on one input's tracks; new ids are refused", (1, 100_000), live=True),
     Setting("id_filter", str, (), "Patterns (with * and ?) of the ids to follow. If empty, all are followed"),
     Setting(

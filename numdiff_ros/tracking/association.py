@@ -13,6 +13,7 @@ from numdiff_ros.estimators.base import Array
 from numdiff_ros.faults import Faults
 from numdiff_ros.sensing.measurements import UNASSIGNED, UNPLACED, Measurements
 from numdiff_ros.sensing.samples import NANOSECONDS, SHORTEST_INTERVAL_NS
+from numdiff_ros.sensing.timeout import InputSettings
 from numdiff_ros.settings import Settings
 from numdiff_ros.tracking.estimates import Estimates
 from numdiff_ros.tracking.track import Track
@@ -30,7 +31,7 @@ HIT_COST = 2.0  # taken off each hit. Clutter averages 1, so a track that lives 
 MISS_COST = 0.5  # for each scan that lacks an unconfirmed track: about −log of the probability of a miss
 HIGHEST_SCORE = 16.0  # so that a track that has taken to clutter soon runs out
 NEIGHBOURS = 3  # unmatched detections, from whose distance the density of clutter is taken
-EMPTY_RADIUS = 50.0  # m: that distance at most
+EMPTY_RADIUS = 50.0  # m: that distance at most. It grows with the period of a slow sensor, which surveys far more
 PATIENCE_NS = NANOSECONDS // 4  # before a track counts as missed, where a message need not list all targets
 
 
@@ -65,7 +66,7 @@ class Associator:
     """Leaves the ids that an input gives as they are."""
 
     def __init__(self, settings: Settings, faults: Faults, counter: IdCounter) -> None:
-        self._settings = settings
+        self._settings = InputSettings.of(settings)
         self._faults = faults
         self._counter = counter
         self._ids: dict[int, str] = {}  # of the tracklets in the last scan, for a detection that is only sent again
@@ -109,7 +110,9 @@ class Associator:
         ranks = np.array([1 if track.has_velocity else 2 for track in tracks])
         ranks[[track.is_confirmed for track in tracks]] = 0
         unseen = np.array([abs(self._time_ns - track.timestamp.time_ns) / NANOSECONDS for track in tracks])
-        limits = FARTHEST + DRIFT * unseen + NOISES * np.median(predicted.noise_sigma[:, axes].max(axis=1))
+        # A slow sensor is a coarse one too, and a new track has yet to learn that.
+        limits = (FARTHEST + DRIFT * unseen) * self._settings.slowness
+        limits += NOISES * np.median(predicted.noise_sigma[:, axes].max(axis=1))
         limits[[not track.has_velocity for track in tracks]] = np.inf
         points = measurements.positions[:, axes]
         times_ns = np.array([timestamp.time_ns for timestamp in measurements.timestamps], np.int64)
@@ -131,7 +134,8 @@ class Associator:
         """A hit counts as far as it is nearer than the unmatched detections around it would come by chance."""
         scores = {}
         dimensions = min(points.shape[1], 2)  # targets are spread over the ground, not through space
-        spacings = _spacings_at_hits(pairs, points, unmatched).tolist() if pairs else []
+        widest = EMPTY_RADIUS * self._settings.slowness / math.sqrt(NEIGHBOURS)
+        spacings = np.minimum(_spacings_at_hits(pairs, points, unmatched), widest).tolist() if pairs else []
         for (track, _, distance, sigma), spacing in zip(pairs, spacings, strict=True):
             score = track.score or 0.0
             if self._time_ns - track.timestamp.time_ns < SHORTEST_INTERVAL_NS:
@@ -207,4 +211,4 @@ def _clutter_spacing(clutter: Array, points: Array) -> Array:
     radius = np.full(len(points), np.inf)
     if len(clutter) >= NEIGHBOURS:
         radius = KDTree(clutter).query(points, [NEIGHBOURS])[0][:, 0]
-    return np.clip(radius, 1e-6, EMPTY_RADIUS) / math.sqrt(NEIGHBOURS)
+    return np.maximum(radius, 1e-6) / math.sqrt(NEIGHBOURS)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 
 from numdiff_ros.faults import Faults
-from numdiff_ros.sensing.measurements import LOW_SCORE, Measurements, Timestamp
+from numdiff_ros.sensing.measurements import NOTHING_THERE, Measurements, Timestamp
 from numdiff_ros.sensing.samples import NANOSECONDS
+from numdiff_ros.sensing.timeout import InputSettings
 from numdiff_ros.settings import Settings
 from numdiff_ros.tracking.data_age import Age
 from numdiff_ros.tracking.frame_stage import Placed
@@ -18,14 +19,13 @@ RECOVERY_SCANS, RECOVERY_NS = 10, 2 * NANOSECONDS
 # Measurements in so many scans and over so much time would have confirmed a track, if they could.
 UNCONFIRMED_SCANS, UNCONFIRMED_NS = 15, 3 * NANOSECONDS
 HOLD_NS = NANOSECONDS // 2  # from one message on a faulty target to its next, where each target comes by itself
-_NOTHING_THERE = {LOW_SCORE, "zero_position"}  # the reject reasons with which a sensor says that it sees no target
 
 
 class BlindnessMonitor:
     """Judges one input. Its times are the deleter's."""
 
     def __init__(self, settings: Settings, faults: Faults) -> None:
-        self._settings = settings
+        self._settings = InputSettings.of(settings)
         self._faults = faults
         self._header: Timestamp | None = None  # of the last scan
         self._usable_ns: float | None = None  # the time of the newest usable scan; -inf if the first was not
@@ -84,12 +84,13 @@ class BlindnessMonitor:
         now_ns = tracker.deleter.now_ns
         self._has_had_track = any(track.status_at(now_ns) in (TRACKING, COASTING) for track in tracker.tracks.values())
         first_ns, last_ns, scans = self._unconfirmed
-        if not scans or abs(now_ns - last_ns) > self._limit_ns:
+        if not scans or abs(now_ns - last_ns) > self._settings["timeout"] * NANOSECONDS:
             first_ns, scans = now_ns, 0
         if len(placed.fixed.rejected) < len(placed.fixed.ids):
             last_ns, scans = now_ns, scans + 1
         self._unconfirmed = first_ns, last_ns, scans
-        if self._has_had_track or scans < UNCONFIRMED_SCANS or abs(now_ns - first_ns) < UNCONFIRMED_NS:
+        is_early = scans < UNCONFIRMED_SCANS or abs(now_ns - first_ns) < UNCONFIRMED_NS * self._settings.slowness
+        if self._has_had_track or is_early:
             return False
         self._faults.note("never_confirmed")
         return True
@@ -107,4 +108,4 @@ class BlindnessMonitor:
 def _says_something(measurements: Measurements) -> bool:
     """Return whether a scan has a measurement, or says that there is no target."""
     rejected = measurements.rejected
-    return len(rejected) < len(measurements.ids) or _NOTHING_THERE.issuperset(rejected.values())
+    return len(rejected) < len(measurements.ids) or NOTHING_THERE.issuperset(rejected.values())

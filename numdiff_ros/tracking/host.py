@@ -61,9 +61,10 @@ class HostTracker:
     """Tracks the host's position and yaw, since many odometries leave the twist empty and TF has none."""
 
     def __init__(self, settings: Settings) -> None:
-        chosen = {name: settings[name] for name in ("preset", "timeout")}
-        self._tracker = Tracker(Settings(chosen), Faults())
-        self._yaw_tracker = Tracker(Settings(chosen), Faults(), "x")
+        self._given = settings
+        self._settings = Settings({"preset": settings["preset"]})
+        self._tracker = Tracker(self._settings, Faults())
+        self._yaw_tracker = Tracker(self._settings, Faults(), "x")
         self.continuous_frame = ContinuousFrame(self._tracker.bank.estimated)
         self._yaw = 0.0  # rad in the continuous frame, with its whole turns
         self._slip = 1 + 0j  # the average direction of travel on the host's own axes, squared so that it has no sign
@@ -92,6 +93,7 @@ class HostTracker:
 
     def update(self, frame: str, pose: Pose, timestamp: Timestamp, received_ns: int) -> Host:
         """Take in the pose of the host's `frame` at a scan. Another frame than before starts afresh."""
+        self._settings["timeout"] = self._given["timeout"]  # which follows the input
         scan = Scan(timestamp.stamp_ns, received_ns, [ONLY_TARGET], np.array([pose.position]))
         fixed = Measurements(scan, scan.ids, [frame], [timestamp], timestamp, scan.positions, {}, ground_frames={frame})
         update = self._tracker.update(self.continuous_frame.convert(fixed, self._tracker.predict))

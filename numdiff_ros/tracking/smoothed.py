@@ -53,10 +53,9 @@ class Smoother:
 
     def __init__(self, settings: Settings) -> None:
         self._axes = [AXES.index(axis) for axis in settings["axes"]]
-        self._timeout_ns = settings["timeout"] * NANOSECONDS
         self._columns = ColumnBuffer(track=(), time_ns=(), position=(3,), is_confirmed=(), status=(), covariance=(3, 3))
         self._tracks = Numbering()
-        self._starts: list[int] = []  # the entries that started or restarted a track
+        self._starts: dict[int, float] = {}  # the entries that started or restarted a track, with the timeout in s
         self._count = 0
         self._poses: list[tuple[int, Pose]] = [(0, IDENTITY)]  # of the continuous frame, each from an entry on
 
@@ -65,7 +64,7 @@ class Smoother:
         measurements, snapshot = step.placed.continuous, step.snapshot
         if step.placed.continuous_pose != self._poses[-1][1]:
             self._poses.append((self._count, step.placed.continuous_pose))
-        self._starts.extend(self._count + row for row in step.started)
+        self._starts.update({self._count + row: step.settings["timeout"] for row in step.started})
         positions = measurements.positions
         if measurements.rejected:
             positions = positions.copy()
@@ -82,7 +81,7 @@ class Smoother:
         blank = States.unknown(count, len(AXES))[:3]
         result = SmoothedEstimates(np.full(count, -1), np.zeros(count), np.zeros(count, bool), *blank)
         has_speed = self._is_known(1)  # a track that moves by jumps has a speed that no smoother sees either
-        is_start = np.isin(np.arange(count), self._starts)
+        is_start = np.isin(np.arange(count), list(self._starts))
         pieces = 0
         for rows, is_used in self._stretches(np.isfinite(positions.sum(axis=1)), is_start):
             times = (self._columns["time_ns"][rows] - self._columns["time_ns"][rows[0]]) / NANOSECONDS
@@ -129,7 +128,7 @@ class Smoother:
                 run = run[is_start[run] | (has_track[run] & (times_ns[run] > start_ns))]
                 newest_ns = np.maximum.accumulate(np.where(is_sample[run], times_ns[run], start_ns))
                 is_used = np.append(True, np.diff(newest_ns) >= SHORTEST_INTERVAL_NS)  # neither a duplicate nor late
-                if stretch and not SHORTEST_INTERVAL_NS <= start_ns - last_ns <= self._timeout_ns:
+                if stretch and not SHORTEST_INTERVAL_NS <= start_ns - last_ns <= self._starts[run[0]] * NANOSECONDS:
                     yield _joined(stretch)
                     stretch = []
                 stretch.append((run, is_used))

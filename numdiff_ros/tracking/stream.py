@@ -12,6 +12,7 @@ from numdiff_ros.geometry.transforms import TransformTree
 from numdiff_ros.sensing.input import InputStage
 from numdiff_ros.sensing.measurements import UNPLACED, Measurements
 from numdiff_ros.sensing.samples import NANOSECONDS, EgoPose, Scan, Transforms, take_rows
+from numdiff_ros.sensing.timeout import InputSettings
 from numdiff_ros.settings import AXES, Settings
 from numdiff_ros.tracking.angular_rates import AngularRateFilter
 from numdiff_ros.tracking.association import Associator, IdCounter
@@ -50,7 +51,7 @@ class Stream:
         collisions: bool = True,
         columns: str = AXES,
     ) -> None:
-        self._settings = settings
+        self._settings = settings = InputSettings.of(settings)
         self._faults = faults
         self._rows_only = rows_only
         self._has_collisions = collisions

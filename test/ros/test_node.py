@@ -171,3 +171,13 @@ def test_an_input_of_the_wrong_type_is_named_and_the_other_inputs_go_on(peer):
     peer.handshake(publisher, peer.listen(TrackStateArray, "position/tracks"))
     status, _ = peer.diagnostics("chatter", saying="std_msgs/msg/String is not an input type")
     assert status.level == DiagnosticStatus.ERROR
+
+
+def test_the_default_timeout_follows_a_slow_sensor(peer):
+    peer.start_node()
+    publisher = peer.publisher(PointStamped, "position")
+    tracks = peer.listen(TrackStateArray, "position/tracks")
+    peer.handshake(publisher, tracks)
+    scans = closing(stamps=START + 30 * PERIOD * np.arange(3))
+    send(peer, publisher, scans, interval=1.5)
+    assert peer.wait_for_stamp(tracks, scans[-1].stamp_ns).tracks[0].velocity.x == pytest.approx(-20, abs=0.5)

@@ -10,6 +10,7 @@ from typing import Any
 from numdiff_ros.evaluation.report.study import Study
 from numdiff_ros.geometry.frames import HOST_FRAME
 from numdiff_ros.settings import AXES
+from numdiff_ros.settings.tracking import LONGEST_TIMEOUT
 
 FREQUENT_SHARE = 0.01  # of the samples: a fault that is rarer is no reason to change a setting
 FEWEST_LOSSES = 3  # of tracks that came back, before the timeout is blamed
@@ -39,7 +40,7 @@ def _changes(study: Study) -> Iterator[tuple[str, Any, str]]:
     if counts["too_many_tracks"]:
         yield "max_tracks", min(4 * settings["max_tracks"], 100_000), "new ids were refused"
     if (losses := counts["track_lost_early"]) >= FEWEST_LOSSES and sensor.longest_gap > study.rows.timeout:
-        timeout = min(math.ceil(12 * sensor.longest_gap) / 10, 3600.0)  # a fifth more, rounded up to 0.1 s
+        timeout = min(math.ceil(12 * sensor.longest_gap) / 10, LONGEST_TIMEOUT)  # a fifth more, rounded up to 0.1 s
         yield "timeout", timeout, f"{losses} times a track was dropped, and its target soon came back"
     if LATENCIES[0] <= sensor.latency <= LATENCIES[1]:
         yield "predict_to_now", True, f"samples arrive {sensor.latency:.2g} s after their stamps"
