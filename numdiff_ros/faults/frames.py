@@ -12,11 +12,6 @@ FRAME_RULES = {
         "TF cannot place a sample or the host, so the sample counts as missing. Publish the link on /tf or /tf_static, "
         "check fixed_frame, base_frame and ego_odometry_topic, or raise ego_timeout for a slow link."
     ),
-    "stale_input": Rule(
-        "The input is more than max_age behind odometry or TF, so the collision measures are blind. "
-        "Check the tracker's latency and its clock.",
-        is_about_collisions=True,
-    ),
     "tf_invalid": Rule("A transform lacks a frame or a unit quaternion, or is not finite, and is dropped, as in tf2."),
     "frame_jump": Rule("", routine=True),
     "mount_assumed": Rule(

@@ -4,11 +4,13 @@ from numdiff_ros.faults.rule import Rule
 
 NODE_RULES = {
     "late_input": Rule(
-        "The input is nearly so old that the collision measures turn blind. Check the tracker's latency and its clock."
+        "The input is nearly so old that the collision measures turn blind. Check the tracker's latency and its clock.",
+        is_about_collisions=True,
     ),
     "stale_input": Rule(
         "The input is older than max_age, so the collision measures are blind. Check the tracker's latency. "
-        "If it is the stamps' clock that is off or slow, synchronise it, set use_sim_time, or unset check_latency."
+        "If it is the stamps' clock that is off or slow, synchronise it, set use_sim_time, or unset check_latency.",
+        is_about_collisions=True,
     ),
     "foreign_clock": Rule(
         "The stamps are far from the time of receipt. If they come from another clock, only a growth of the latency "
@@ -17,7 +19,8 @@ NODE_RULES = {
     ),
     "ego_frozen": Rule(
         "The host's position repeats exactly, although it was too fast to stop, so the collision measures are blind. "
-        "Check the source of the odometry or TF."
+        "Check the source of the odometry or TF.",
+        is_about_collisions=True,
     ),
     "node_late": Rule(
         "The node itself has held a scan for much of max_age, beyond which the collision measures are blind. "

@@ -22,11 +22,6 @@ SAMPLE_RULES = {
         "There is no stamp, so the time of receipt is used. Stamp each message with the time of its measurement.",
         routine=True,
     ),
-    "foreign_clock": Rule(
-        "The stamps are far from the time of receipt, which does no harm: timeouts count from receipt. "
-        "To play a bag into the node, publish /clock and set use_sim_time.",
-        routine=True,
-    ),
     "missing_position": Rule("A position is NaN or infinite and counts as missing. Leave unseen targets out."),
     "frozen_position": Rule(
         "A position is repeated exactly where noise or speed should have changed it, and counts as missing. "
