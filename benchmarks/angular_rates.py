@@ -99,7 +99,7 @@ def main() -> None:
     parser.add_argument("source", type=Path)
     parser.add_argument("topic", nargs="?")
     parser.add_argument("truth_topic", nargs="?")
-    parser.add_argument("--preset", default="road")
+    parser.add_argument("--preset", default="auto")
     arguments = parser.parse_args()
     if arguments.topic is None:
         print(compare(*read_starloc(arguments.source), arguments.preset))

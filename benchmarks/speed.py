@@ -19,8 +19,7 @@ from support.paper_transcription import carsim_pair
 
 from numdiff_ros import Differentiator
 from numdiff_ros.estimators.robust import kernel_name
-from numdiff_ros.estimators.robust.model import Model
-from numdiff_ros.estimators.robust.presets import PRESETS
+from numdiff_ros.estimators.robust.presets import MOTION_MODES, ROAD
 
 INTERVAL = 0.01  # s
 NOISE = 0.07  # m
@@ -99,8 +98,7 @@ def median_microseconds(contenders: dict[str, tuple[int, Stepper]]) -> dict[str,
 
 
 def main() -> None:
-    model = Model(PRESETS["road"])
-    modes = len(model.preset.motion_modes) * len(model.preset.noise_modes)
+    modes = MOTION_MODES * len(ROAD.noise_modes)
     bank = f"IMM of {modes}, 3 axes"
     with patch.dict(os.environ, NUMDIFF_KERNEL="numpy"):
         in_numpy = ours(1)

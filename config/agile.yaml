@@ -1,5 +1,5 @@
 # Motion far quicker than a car's: drones, robot arms, vibration. docs/parameters.md lists every setting.
-# On road traffic, road.yaml is more accurate, and less apt to read noise as motion.
+# On road traffic, auto.yaml is more accurate, and less apt to read noise as motion.
 
 /**:  # applies whatever the node's name and namespace
   ros__parameters:

@@ -1,34 +1,9 @@
-# Road traffic: cars, trucks, cyclists and pedestrians, seen at 5 to 200 Hz.
-# These are the defaults, and there is nothing to tune. docs/parameters.md lists every setting.
+# Road traffic alone: cars, trucks, cyclists and pedestrians, seen at 5 to 200 Hz. Any other motion is taken for an
+# error of the sensor. auto.yaml shows the settings that are most often changed, and docs/parameters.md lists them all.
 
 /**:  # applies whatever the node's name and namespace
   ros__parameters:
-    # The tracker's topics. The outputs appear under each: position/tracks, position/twist, ...
     input_topics: [position]
 
     method: robust_aie_ase
     preset: road
-
-    # Use xy on flat ground, so that a target's height does not count towards its distance.
-    axes: xyz
-
-    # "timer" steps at the sensor's measured rate; "message" steps on arrival, for the lowest latency.
-    trigger: timer
-
-    # Seconds without a sample before a track is lost. With 0 it is 1 s, or more for a slow sensor.
-    timeout: 0.0
-
-    collision:
-      radius: 2.0    # m between the host's origin and the target's that count as a hit
-      horizon: 10.0  # s
-
-      # In place of the radius, the host's outline can meet the targets' boxes.
-      # footprint: "[[3.7, 0.95], [3.7, -0.95], [-1.0, -0.95], [-1.0, 0.95]]"
-
-    # To take out the host's own motion, name a fixed frame of TF, or the host's odometry.
-    # fixed_frame: odom
-    # ego_odometry_topic: /odom
-
-    # Where the sensor sits on the host, if TF does not say.
-    # sensor_position: [3.6, 0.0, 0.5]  # m
-    # sensor_rpy: [0.0, 0.0, 0.0]       # rad

@@ -103,7 +103,7 @@ class Batch:
         self.best_errors = np.array([best_kalman_error(signal) for signal in self.signals])
 
     def record(self, settings: dict[str, Any], fitted: dict[str, Constants] | None = None) -> Record:
-        estimator = Recorder(Settings(settings), fitted)
+        estimator = Recorder(Settings({"preset": "road"} | settings), fitted)
         shape = self.positions.shape
         record = Record(np.zeros(shape), *np.zeros((2, *shape, 2)), np.zeros((*shape, 3, 2)), np.zeros(shape, bool))
         state = estimator.start(self.positions[0], None, np.zeros(shape[1]))

@@ -41,7 +41,7 @@ class Case:
     tracks: list[Track]
 
 
-def _between(random: Generator, low: float, high: float) -> float:
+def between(random: Generator, low: float, high: float) -> float:
     return float(np.exp(random.uniform(np.log(low), np.log(high))))
 
 
@@ -49,22 +49,22 @@ def _sensors(random: Generator) -> dict[str, Sensor]:
     """Draw one random sensor of each group."""
 
     def usual(**faults: float) -> Sensor:
-        given = {"rate": _between(random, 10, 35), "noise": _between(random, 0.03, 0.15)} | faults
+        given = {"rate": between(random, 10, 35), "noise": between(random, 0.03, 0.15)} | faults
         return Sensor(seed=int(random.integers(2**32)), **given)
 
     return {
-        "slow": usual(rate=_between(random, 6, 14), noise=_between(random, 0.015, 0.4)),
-        "white": usual(rate=_between(random, 15, 35), noise=_between(random, 0.015, 0.4)),
-        "fast": usual(rate=_between(random, 50, 110), noise=_between(random, 0.015, 0.4)),
-        "precise": usual(noise=_between(random, 0.0005, 0.005)),
-        "outliers": usual(outliers=_between(random, 0.005, 0.04)),
+        "slow": usual(rate=between(random, 6, 14), noise=between(random, 0.015, 0.4)),
+        "white": usual(rate=between(random, 15, 35), noise=between(random, 0.015, 0.4)),
+        "fast": usual(rate=between(random, 50, 110), noise=between(random, 0.015, 0.4)),
+        "precise": usual(noise=between(random, 0.0005, 0.005)),
+        "outliers": usual(outliers=between(random, 0.005, 0.04)),
         "dropouts": usual(dropouts=random.uniform(0.05, 0.3)),
-        "weather": usual(noise=_between(random, 0.02, 0.05)),
-        "wander": usual(noise=0.01, wander=_between(random, 0.05, 0.2), wander_time=_between(random, 0.06, 0.5)),
-        "quantised": usual(noise=_between(random, 0.003, 0.04), grid=_between(random, 0.08, 0.3)),
-        "multipath": usual(noise=0.04, wander=0.04, multipath=_between(random, 5, 20)),
-        "boxes": usual(noise=_between(random, 0.03, 0.08), flips=_between(random, 2, 15), slides=3),
-        "smoothed": usual(smoothing=_between(random, 0.1, 0.35)),
+        "weather": usual(noise=between(random, 0.02, 0.05)),
+        "wander": usual(noise=0.01, wander=between(random, 0.05, 0.2), wander_time=between(random, 0.06, 0.5)),
+        "quantised": usual(noise=between(random, 0.003, 0.04), grid=between(random, 0.08, 0.3)),
+        "multipath": usual(noise=0.04, wander=0.04, multipath=between(random, 5, 20)),
+        "boxes": usual(noise=between(random, 0.03, 0.08), flips=between(random, 2, 15), slides=3),
+        "smoothed": usual(smoothing=between(random, 0.1, 0.35)),
     }
 
 

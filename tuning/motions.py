@@ -19,9 +19,10 @@ def _pulse(t: np.ndarray, onset: float, duration: float) -> np.ndarray:
     return np.where((t > onset) & (t < onset + duration), 1.0, 0.0)
 
 
-def _drift(t: np.ndarray, seconds: float, size: float, random: Generator) -> np.ndarray:
-    drift = _lagged(_lagged(random.normal(size=len(t)), seconds), seconds * random.uniform(0.3, 1))
-    return drift * size / drift.std()
+def drift(t: np.ndarray, seconds: float, size: float, random: Generator) -> np.ndarray:
+    """Return a smooth random signal with that correlation time and standard deviation."""
+    signal = _lagged(_lagged(random.normal(size=len(t)), seconds), seconds * random.uniform(0.3, 1))
+    return signal * size / signal.std()
 
 
 def brake(t: np.ndarray, random: Generator) -> np.ndarray:
@@ -66,12 +67,12 @@ def weave(t: np.ndarray, random: Generator) -> np.ndarray:
 
 
 def following(t: np.ndarray, random: Generator) -> np.ndarray:
-    return _drift(t, random.uniform(0.7, 2.5), random.uniform(0.2, 0.9), random)
+    return drift(t, random.uniform(0.7, 2.5), random.uniform(0.2, 0.9), random)
 
 
 def walker(t: np.ndarray, random: Generator) -> np.ndarray:
     """A pedestrian or a ground robot, whose speed stays bounded."""
-    return _lagged(np.gradient(_drift(t, random.uniform(0.8, 2), random.uniform(0.3, 0.7), random), STEP), 0.2)
+    return _lagged(np.gradient(drift(t, random.uniform(0.8, 2), random.uniform(0.3, 0.7), random), STEP), 0.2)
 
 
 FAMILIES = {family.__name__: family for family in (brake, swerves, pedals, launch, city, weave, following, walker)}
@@ -80,7 +81,12 @@ FAMILIES = {family.__name__: family for family in (brake, swerves, pedals, launc
 def drive(family: str, times: np.ndarray, random: Generator, position: float, velocity: float) -> np.ndarray:
     """Return position, velocity and acceleration, (n, 3), at `times` in s, which start at zero."""
     t = np.arange(0, times[-1] + 2 * STEP, STEP)
-    acceleration = FAMILIES[family](t, random)
+    return integrated(FAMILIES[family](t, random), times, position, velocity)
+
+
+def integrated(acceleration: np.ndarray, times: np.ndarray, position: float, velocity: float) -> np.ndarray:
+    """Return the same for an `acceleration` that is given at every STEP."""
+    t = STEP * np.arange(len(acceleration))
     speed = velocity + cumulative_trapezoid(acceleration, t, initial=0)
     place = position + cumulative_trapezoid(speed, t, initial=0)
     return np.column_stack([np.interp(times, t, values) for values in (place, speed, acceleration)])

@@ -50,7 +50,7 @@ class Objective:
 
     def __call__(self, preset: Preset) -> float:
         estimator = CompiledRobust(Model(preset), True)
-        groups = _by_group(self.simulated, estimator)
+        groups = by_group(self.simulated, estimator)
         weights = [GROUP_WEIGHTS.get(group, 1.0) for group in groups]
         cost = np.average([_cost(scores) for scores in groups.values()], weights=weights)
         if self.recorded:
@@ -62,21 +62,23 @@ class Objective:
     def describe(self, preset: Preset) -> str:
         """Tabulate the mean and worst ratio to the baseline and the 95 % coverage, as velocity / acceleration."""
         estimator = CompiledRobust(Model(preset), True)
-        rows = _by_group(self.simulated, estimator) | {
+        rows = by_group(self.simulated, estimator) | {
             f"{trial.group}/{trial.name}": trial.score(estimator)[None] for trial in self.recorded
         }
-        lines = [
-            "{:36}{:.2f} / {:.2f}   {:.2f} / {:.2f}   {:.2f} / {:.2f}".format(
-                name, *np.exp(np.log(scores[:, 0]).mean(0)), *scores[:, 0].max(0), *scores[:, 1].mean(0)
-            )
-            for name, scores in rows.items()
-        ]
-        return "\n".join(
-            [*lines, ", ".join(f"{name} {probe.value(estimator):.3f}" for name, probe in self.probes.items())]
+        probed = ", ".join(f"{name} {probe.value(estimator):.3f}" for name, probe in self.probes.items())
+        return f"{table(rows)}\n{probed}"
+
+
+def table(rows: dict[str, np.ndarray]) -> str:
+    return "\n".join(
+        "{:36}{:.2f} / {:.2f}   {:.2f} / {:.2f}   {:.2f} / {:.2f}".format(
+            name, *np.exp(np.log(scores[:, 0]).mean(0)), *scores[:, 0].max(0), *scores[:, 1].mean(0)
         )
+        for name, scores in rows.items()
+    )
 
 
-def _by_group(trials: list[Trial], estimator: CompiledRobust) -> dict[str, np.ndarray]:
+def by_group(trials: list[Trial], estimator: CompiledRobust) -> dict[str, np.ndarray]:
     groups: dict[str, list[np.ndarray]] = {}
     for trial in trials:
         groups.setdefault(trial.group, []).append(trial.score(estimator))

@@ -20,7 +20,7 @@ from objective import Objective
 from optimiser import Constants, descend
 from probes import probes
 from runner import Trial
-from space import SWITCHES, constants_of, with_constants
+from space import SWITCHES, road_constants, with_constants
 
 from numdiff_ros.estimators.robust.compiled import CompiledRobust
 from numdiff_ros.estimators.robust.model import Model
@@ -36,7 +36,7 @@ def search(objective: Objective, start: Constants, arguments: argparse.Namespace
 
     def report(sweep: int, least: float, constants: Constants) -> None:
         print(f"\nSweep {sweep}: {least:.4f}\n{objective.describe(with_constants(ROAD, constants))}", flush=True)
-        arguments.output.write_text(json.dumps(constants_of(with_constants(ROAD, constants)), indent=1))
+        arguments.output.write_text(json.dumps(road_constants(with_constants(ROAD, constants)), indent=1))
 
     return descend(loss, start, arguments.sweeps, arguments.seed, arguments.stride, report if reports else None)
 
@@ -71,7 +71,7 @@ def main() -> None:
     parser.add_argument("--ablate", action="store_true", help="only show what each rule is worth")
     arguments = parser.parse_args()
 
-    start = constants_of(ROAD)
+    start = road_constants(ROAD)
     if arguments.start:
         start |= {name: value for name, value in json.loads(arguments.start.read_text()).items() if name in start}
     objective = Objective(

@@ -6,7 +6,7 @@ import math
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
-from numdiff_ros.estimators.robust.presets import Preset
+from numdiff_ros.estimators.robust.presets import AUTO, Preset
 
 # These follow from physics, arithmetic or what a rule promises, or have no bearing on the score.
 FIXED = {
@@ -43,6 +43,32 @@ FIXED = {
     "coasting_jerk_density",
     "quiet_consistency",
     "quantisation_decay",
+    "doubting_evidence",
+    "box_noise_variance",
+}
+# These choose between the banks of `auto`, and have no bearing on `road`.
+SELECTION = {
+    f"constants.{name}"
+    for name in (
+        "following_evidence",
+        "evidence_ramp",
+        "most_evidence",
+        "evidence_drift",
+        "largest_evidence_gain",
+        "largest_evidence_loss",
+        "slide_evidence",
+        "unproven_input_time",
+    )
+}
+# Of the constants that the banks otherwise share, these are searched anew for the alternative.
+ALTERNATIVE_CONSTANTS = {
+    "noise_memory",
+    "trend_forgetting",
+    "outlier_probability",
+    "largest_outlier_nis",
+    "burst_probability",
+    "correlation_inflation",
+    "residual_weight",
 }
 # These only set a scale, or belong to a term that is switched off.
 IDLE = {
@@ -94,6 +120,22 @@ def constants_of(node: Any, name: str = "") -> dict[str, float]:
     constants = {}
     for key, part in _parts(node).items():
         constants |= constants_of(part, f"{name}.{key}")
+    return constants
+
+
+def road_constants(preset: Preset) -> dict[str, float]:
+    """Return the movable constants of a preset with one bank."""
+    return {name: value for name, value in constants_of(preset).items() if name not in SELECTION}
+
+
+def auto_constants() -> dict[str, float]:
+    """Return the movable constants that `auto` adds to `road`."""
+    constants = {name: value for name, value in constants_of(AUTO).items() if name in SELECTION}
+    for name, value in constants_of(AUTO.alternative).items():
+        part, _, rest = name.partition(".")
+        is_idle = name.endswith((".white_ratio", ".bias_time")) or name == "noise_modes.0.shrinkage"
+        if not is_idle and (part != "constants" or rest in ALTERNATIVE_CONSTANTS):
+            constants[f"alternative.{name}"] = value
     return constants
 
 

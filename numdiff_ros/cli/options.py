@@ -16,7 +16,9 @@ def add_settings_options(parser: argparse.ArgumentParser) -> None:
         setting = SETTINGS[name]
         parser.add_argument(f"--{name}", help=f"{setting.allowed} (default: {setting.default})")
     parser.add_argument(
-        "--params-file", metavar="FILE", help="a ROS 2 parameter file, or a shipped one: road, agile or paper_carsim"
+        "--params-file",
+        metavar="FILE",
+        help="a ROS 2 parameter file, or a shipped one: auto, road, agile or paper_carsim",
     )
     parser.add_argument(
         "-p", "--param", action="append", default=[], metavar="NAME:=VALUE", help="any setting; may be repeated"

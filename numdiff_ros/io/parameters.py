@@ -111,7 +111,7 @@ def warn_of_missed_sections(path: Path, node: str, warn: Warn) -> None:
 def _read_sections(path: Path, as_ros_does: bool) -> Sections:
     document = read_yaml(path, as_text=True, may_repeat=as_ros_does) or {}
     if not isinstance(document, dict):
-        raise NumdiffError(f"{path}: it must hold 'name: value' lines; config/road.yaml is an example")
+        raise NumdiffError(f"{path}: it must hold 'name: value' lines; config/auto.yaml is an example")
     sections: Sections = {}
     for key, value in flatten(document).items():
         nodes, found, name = key.rpartition(f"{_SECTION}.")

@@ -76,7 +76,9 @@ def _baseline_settings(output: str, degree: int, alphas: tuple[float, ...], epsi
 # Each of these may also be set for one axis, under `x.`, `y.` or `z.`.
 ESTIMATOR_SETTINGS = (
     Setting("method", str, METHODS[0], "The estimator", choices=METHODS),
-    Setting("preset", str, "road", "The kind of motion that the AIE methods expect", choices=("road", "agile")),
+    Setting(
+        "preset", str, AUTO, "The motion that the AIE methods expect; auto finds out", choices=(AUTO, "road", "agile")
+    ),
     Setting("robust.input_estimator", bool, True, "False switches off robust_aie_ase's input estimator, to compare"),
     Setting("aie.guard", bool, True, "False runs aie_ase, aie_sse and aie_nse as published, with no safeguards"),
     Setting("aie.forgetting", bool, False, "True lets aie_ase, aie_sse and aie_nse forget when their errors jump"),

@@ -9,6 +9,7 @@ from support.paper_transcription import CARSIM, Transcription
 from numdiff_ros import NumdiffError, Status
 from numdiff_ros.estimators import create_estimator
 from numdiff_ros.estimators.aie.adaptation import Tuning
+from numdiff_ros.estimators.aie.auto import AutoAie
 from numdiff_ros.estimators.aie.published import PublishedAie
 from numdiff_ros.estimators.aie.scaling import LAW_TERMS, LAWS, ScaledAlgorithm, Units
 from numdiff_ros.estimators.aie.self_scaled import SelfScaledAie
@@ -28,10 +29,10 @@ def swell(times):
 @pytest.mark.parametrize(
     ("given", "expected"),
     [
-        ({}, SelfScaledAie),
+        ({}, AutoAie),
         ({"aie.guard": True, "aie.forgetting": True, "preset": "agile"}, SelfScaledAie),
-        ({"y.aie.velocity.n_e": 25}, SelfScaledAie),
-        ({"aie.velocity.n_e": 25, "x.aie.velocity.n_e": "Auto"}, SelfScaledAie),
+        ({"y.aie.velocity.n_e": 25}, AutoAie),
+        ({"aie.velocity.n_e": 25, "x.aie.velocity.n_e": "Auto"}, AutoAie),
         ({"aie.guard": False}, PublishedAie),
         *(({f"aie.acceleration.{name}": value}, PublishedAie) for name, value in CARSIM[2].items()),
         ({"x.aie.velocity.eta_min": 0}, PublishedAie),
@@ -74,7 +75,7 @@ def test_without_its_three_additions_it_is_the_transcription_in_steps_and_sigmas
 
 
 def test_published_values_come_from_the_instances():
-    estimator = create_estimator(Settings({"method": "aie_ase"}).for_axis("x"))
+    estimator = create_estimator(Settings({"method": "aie_ase", "preset": "road"}).for_axis("x"))
     samples = swell(np.arange(60) / 20)[0] + noise(0.05, 60, 1)
     state = estimator.start(samples[0], None, np.zeros(1))
     for sample in samples[1:]:
@@ -142,7 +143,7 @@ def test_gap_too_long_to_fill_starts_afresh():
 def test_estimate_that_is_left_behind_is_withheld_and_counted():
     times = np.arange(250) / 50
     launch = np.maximum(times - 2, 0)  # at 10 g, far beyond the preset
-    run = differentiate("aie_ase", times, 50 * launch**2 + noise(0.02, 250))
+    run = differentiate("aie_ase", times, 50 * launch**2 + noise(0.02, 250), preset="road")
     assert run.faults["diverged"] >= 1
     assert run.status[99] == Status.TRACKING
     assert np.abs(run.acceleration - 100)[150:].max() < 40

@@ -11,7 +11,7 @@ from numdiff_ros import Differentiator
 from numdiff_ros.estimators import robust
 from numdiff_ros.estimators.robust.model import Model
 from numdiff_ros.estimators.robust.presets import PRESETS
-from numdiff_ros.estimators.robust.reference.estimator import ReferenceRobust
+from numdiff_ros.estimators.robust.reference.selection import reference_estimator
 
 STEPS, TARGETS = 70, 8
 MODELS = {name: Model(preset) for name, preset in PRESETS.items()}
@@ -62,7 +62,7 @@ def assert_alike(mean, covariance, expected_mean, expected_covariance):
 def test_every_set_of_instructions_steps_and_forecasts_as_numpy_does(compiled, seed, preset, estimates_input):
     t, positions, variances = faulty_stream(seed)
     model, channels = MODELS[preset], np.arange(TARGETS)
-    reference = ReferenceRobust(model, estimates_input)
+    reference = reference_estimator(model, estimates_input)
     kernels = [compiled.CompiledRobust(model, estimates_input, variant) for variant in compiled.VARIANTS]
     states = {estimator: estimator.start(positions[0], None, np.zeros(TARGETS)) for estimator in (reference, *kernels)}
     for k in range(1, STEPS):
@@ -123,9 +123,11 @@ def test_the_kernel_refuses_what_does_not_fit_and_changes_nothing(compiled, chan
     np.testing.assert_array_equal(rows, before)
 
 
-def test_the_kernel_refuses_a_state_that_it_has_not_started(compiled):
-    estimator = compiled.CompiledRobust(MODELS["road"], True)
-    blank = np.zeros_like(estimator.start(np.zeros(1), None, np.zeros(1)).rows)
+@pytest.mark.parametrize("first_blank", [0, -600], ids=["either bank", "the alternative"])
+def test_the_kernel_refuses_a_state_that_it_has_not_started(compiled, first_blank):
+    estimator = compiled.CompiledRobust(MODELS["auto"], True)
+    blank = estimator.start(np.zeros(1), None, np.zeros(1)).rows
+    blank[:, first_blank:] = 0
     with pytest.raises(ValueError, match="not been started"):
         estimator.step(compiled.KernelState(blank), 0.1, np.ones(1), None)
 

@@ -85,11 +85,12 @@ def test_the_input_estimator_learns_a_slalom():
     assert (with_input < 0.6 * tuned_errors(tunings(times, positions), truth, learned)).all()
 
 
-def test_agile_follows_the_two_tones_better_than_a_tuned_kalman_filter():
+@pytest.mark.parametrize("preset", ["auto", "agile"])
+def test_the_two_tones_are_followed_better_than_by_a_tuned_kalman_filter(preset):
     times = seconds(6, 100)
     truth, settled = tones(times, 20.0, 30.0), times >= 1
     positions = measure(truth[0], 0.01)
-    run = follow(times, positions, preset="agile")
+    run = follow(times, positions, preset=preset)
     tuned = tuned_errors(tunings(times, positions, 10 ** np.arange(9, 15, 0.5)), truth, settled)
     assert (errors(run.mean, truth, settled) < 0.7 * tuned).all()
     assert_both_consistent(run, truth, settled)
@@ -100,7 +101,7 @@ def test_agile_follows_the_two_tones_better_than_a_tuned_kalman_filter():
 def test_motion_too_fast_for_the_preset_shows_in_the_covariance_and_the_faults(sigma):
     times = seconds(5, 100)
     truth = tones(times, 20.0, 30.0)
-    run = follow(times, measure(truth[0], sigma))
+    run = follow(times, measure(truth[0], sigma), preset="road")
     # The missed motion is inferred from the residuals alone, which gives its size only to a factor of a few.
     assert_both_consistent(run, truth, times > 1.5, largest_ratio=4.5)
     assert run.faults["too_fast"] > 0
@@ -173,7 +174,7 @@ def test_a_reported_variance_that_follows_the_noise_helps_and_a_wrong_one_costs_
         assert (errors(follow(times, positions, wrong).mean, truth, settled) < 1.1 * plain).all()
 
 
-@pytest.mark.parametrize("preset", ["road", "agile"])
+@pytest.mark.parametrize("preset", ["auto", "road", "agile"])
 def test_extreme_intervals_keep_the_covariance_valid(preset):
     intervals = np.random.default_rng(0).choice([2e-4, 0.01, 0.05, 1.0, 60.0, 3000.0], 300)
     differentiator = Differentiator(preset=preset, timeout=3600)

@@ -20,7 +20,7 @@ def streams(draw):
     positions += draw(st.sampled_from([0.005, 0.07, 0.3])) * random.standard_normal(positions.shape)
     positions += (random.random(positions.shape) < 0.03) * random.normal(0, 20, positions.shape)
     positions[STEPS // 2 :, 0] += draw(st.sampled_from([0, 0.5, 5]))
-    return times, positions, {"preset": draw(st.sampled_from(["road", "agile"]))}
+    return times, positions, {"preset": draw(st.sampled_from(["auto", "road", "agile"]))}
 
 
 def assert_close(mean, sigma, expected, rows=slice(None)):

@@ -1,6 +1,7 @@
 """The parts of the search for constants."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,10 @@ from support.method_runs import noise
 from numdiff_ros import Differentiator
 from numdiff_ros.estimators.robust import has_kernel
 from numdiff_ros.estimators.robust.model import Model
-from numdiff_ros.estimators.robust.presets import ROAD
+from numdiff_ros.estimators.robust.presets import AUTO, ROAD
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "tuning"))
+import agile_cases
 import cases
 import opponent
 import space
@@ -38,6 +40,22 @@ def test_every_name_that_the_search_moves_or_switches_is_a_constant():
         assert space.with_constants(ROAD, changes) != ROAD, rule
 
 
+def test_the_search_for_auto_leaves_road_as_it_is():
+    constants = space.auto_constants()
+    assert space.with_constants(AUTO, constants) == AUTO
+    for name, value in constants.items():
+        moved = space.with_constants(AUTO, {name: value / 2})
+        assert moved != AUTO, name
+        assert space.road_constants(replace(moved, alternative=None)) == space.road_constants(ROAD), name
+
+
+@pytest.mark.parametrize("family", agile_cases.FAMILIES)
+def test_the_velocity_of_each_agile_family_is_the_slope_of_its_position(family):
+    t, truth, _ = family(np.random.default_rng(0))
+    error = np.gradient(truth[:, 0], t) - truth[:, 1]
+    assert np.median(np.abs(error)) < 0.06 * np.std(truth[:, 1])
+
+
 def test_a_recording_is_scored_as_the_library_would_follow_it(tmp_path):
     if not has_kernel():
         pytest.skip("the search needs the kernel")
@@ -51,6 +69,6 @@ def test_a_recording_is_scored_as_the_library_would_follow_it(tmp_path):
     velocity = np.array([differentiator.update(now, ["a"], [[x]]).velocity.item() for now, x, _ in columns])
     squared = np.sum((velocity - np.cos(t))[t >= 1] ** 2)
     least = opponent.least_squared_errors(case)[0]
-    ratio = runner.Trial(case).score(runner.CompiledRobust(Model(ROAD), True))[0, 0]
+    ratio = runner.Trial(case).score(runner.CompiledRobust(Model(AUTO), True))[0, 0]
     assert ratio == pytest.approx(np.sqrt(squared / least))
     assert 0.5 < ratio < 1.3

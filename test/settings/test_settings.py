@@ -69,7 +69,8 @@ def test_a_bad_setting_is_refused_with_the_nearest_name_or_the_range(given, caus
 
 
 def test_the_shipped_files():
-    assert Settings(read_parameter_file("road")) == Settings()
+    assert Settings(read_parameter_file("auto")) == Settings()
+    assert Settings(read_parameter_file("road")) == Settings({"preset": "road"})
     assert read_parameter_file("agile")["preset"] == "agile"
     assert read_parameter_file("paper_carsim")["method"] == "aie_ase"
 
@@ -152,7 +153,7 @@ def test_other_nodes_parameters_pass_but_near_misses_do_not_in_silence(tmp_path)
         (["-p", "rate=30"], "name:=value"),
         (["-p", "sensor_rpy:=[0, 0]"], "a list of 3"),
         (["--params-file", "absent.yaml"], "road"),
-        (["--preset", "quick"], "one of road, agile"),
+        (["--preset", "quick"], "one of auto, road, agile"),
         (["--ros-args", "-p", "rate:=3"], "takes no --ros-args"),
         (["--colour"], "--help"),
     ],

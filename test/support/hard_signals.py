@@ -55,8 +55,8 @@ def endurance_cases(times):
     step_bound = kalman_estimates(second, np.where(second < 0, 0, 0.25)[:, None], 12 / 0.25**2)[1].max()
     # A brake must show once it has moved the target by 4 σ of the noise, and by then v = √(2 a s).
     brake_bound = np.sqrt(2 * 8.0 * 4 * 0.07)
-    # The preset cannot follow a chirp or the tones. It may miss their top speed, but add no more than a tenth to it.
-    missed = 1.1
+    # A chirp and the tones must be followed to this share of their top speed.
+    missed = 0.3
     return {
         "at rest": (still(0 * times + 30), 0.07, rest_bound),
         "at rest, noise-free": (still(0 * times + 30), 0.0, 1e-6),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from numdiff_ros.estimators.aie.auto import AutoAie
 from numdiff_ros.estimators.aie.published import PublishedAie
 from numdiff_ros.estimators.aie.self_scaled import SelfScaledAie
 from numdiff_ros.estimators.base import Estimator
@@ -18,4 +19,6 @@ def create_aie(settings: Mapping[str, Any]) -> Estimator:
     """
     numbers = (settings[f"aie.{output}.{name}"] for output, names in PAPER_CARSIM.items() for name in names)
     is_self_scaled = settings["aie.guard"] and all(number == AUTO for number in numbers)
-    return SelfScaledAie(settings) if is_self_scaled else PublishedAie(settings)
+    if not is_self_scaled:
+        return PublishedAie(settings)
+    return AutoAie(settings) if settings["preset"] == AUTO else SelfScaledAie(settings)

@@ -34,6 +34,6 @@ def create(settings: Mapping[str, Any]) -> Estimator:
         from numdiff_ros.estimators.robust.compiled import CompiledRobust
 
         return CompiledRobust(model, estimates_input)
-    from numdiff_ros.estimators.robust.reference.estimator import ReferenceRobust
+    from numdiff_ros.estimators.robust.reference.selection import reference_estimator
 
-    return ReferenceRobust(model, estimates_input)
+    return reference_estimator(model, estimates_input)

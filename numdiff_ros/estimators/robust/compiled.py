@@ -19,7 +19,7 @@ _NOISE_VARIANCE, _CONSISTENCY, _FLAGS, _READING_WIDTH = range(12, 16)
 
 
 class KernelState(ChannelState):
-    """The state of n channels, as one row of doubles each. `Channel` in kernel/state.h is the layout of a row."""
+    """The state of n channels, as one row of doubles each. kernel/state.h has the layout of a row."""
 
     def __init__(self, rows: Array) -> None:
         self.rows = rows
@@ -31,10 +31,12 @@ class CompiledRobust(Estimator[KernelState]):
     def __init__(self, model: Model, estimates_input: bool, variant: str = VARIANTS[-1]) -> None:
         self._model = model
         self._estimates_input = estimates_input
-        mode_count = len(model.preset.noise_modes)
-        self._kernel = _kernel.Kernel(kernel_constants(model), mode_count, estimates_input, VARIANTS.index(variant))
-        first = _kernel.FIRST_NOISE_PARAMETER
-        self._noise_columns = slice(first, first + SCALAR_NOISE_PARAMETERS + mode_count)
+        self._kernel = _new_kernel(model, estimates_input, variant)
+        self._noise_columns = _noise_columns(model)
+        self._evidence_column = None
+        if model.alternative is not None:
+            self._evidence_column = self._kernel.bank_width()
+            self._noise_columns += _noise_columns(model.alternative, self._evidence_column + 1)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle without the kernel and its variant, since the processor that loads it may have other instructions."""
@@ -55,12 +57,16 @@ class CompiledRobust(Estimator[KernelState]):
         if variance is None:
             variance = np.full(count, np.nan)
         if prior is None:
-            prior = np.full_like(rows[:, self._noise_columns], np.nan)
+            prior = np.full((count, len(self._noise_columns)), np.nan)
         self._kernel.start(rows, *map(_doubles, (position, variance, velocity, prior)))
         return KernelState(rows)
 
     def noise_parameters(self, state: KernelState, channels: Array) -> Array:
-        return state.rows[channels, self._noise_columns]
+        return state.rows[np.ix_(channels, self._noise_columns)]
+
+    def evidence(self, state: KernelState) -> Array:
+        """Return the evidence for the alternative bank, (n,). The preset must have one."""
+        return state.rows[:, self._evidence_column].copy()
 
     def step(self, state: KernelState, interval: float | Array, position: Array, variance: Array | None) -> Reading:
         return self.step_some(state, None, interval, position, variance)
@@ -86,6 +92,19 @@ class CompiledRobust(Estimator[KernelState]):
         return _unpack(readings, self._kernel.run(state.rows, channels, _doubles(horizon), None, None, readings))
 
 
+def _new_kernel(model: Model, estimates_input: bool, variant: str) -> Any:
+    arguments = kernel_constants(model), len(model.noise_mode_prior), estimates_input, VARIANTS.index(variant)
+    if model.alternative is None:
+        return _kernel.Kernel(*arguments)
+    return _kernel.Kernel(*arguments, _new_kernel(model.alternative, estimates_input, variant))
+
+
+def _noise_columns(model: Model, offset: int = 0) -> list[int]:
+    """Return the columns of the noise parameters of a bank whose state starts at the column `offset`."""
+    first = offset + _kernel.FIRST_NOISE_PARAMETER
+    return list(range(first, first + SCALAR_NOISE_PARAMETERS + len(model.noise_mode_prior)))
+
+
 def kernel_constants(model: Model) -> dict[str, Array]:
     """Return every number of the model by name, and its table with the motion modes innermost.
 
@@ -95,7 +114,7 @@ def kernel_constants(model: Model) -> dict[str, Array]:
     switching, transition, motion_noise, input_effect = model.table
     parts = switching, np.moveaxis(transition, 1, -1), np.moveaxis(motion_noise, 1, -1), input_effect
     named["knots"] = np.hstack([part.reshape(len(part), -1) for part in parts])
-    for name in ("preset", "constants", "motion_modes", "noise_modes", "table"):
+    for name in ("preset", "constants", "motion_modes", "noise_modes", "table", "alternative"):
         del named[name]
     return {name: _doubles(value) for name, value in named.items()}
 

@@ -43,7 +43,8 @@ class Model:
     def __init__(self, preset: Preset) -> None:
         self.preset = preset
         self.constants = preset.constants
-        motion_modes = preset.motion_modes
+        self.alternative = None if preset.alternative is None else Model(preset.alternative)
+        motion_modes = tuple(preset.motion_modes)
         noise_modes = preset.noise_modes
         dynamics = [mode.dynamics or preset.driven for mode in motion_modes]
 
@@ -63,8 +64,11 @@ class Model:
         self.bias_time = np.array([mode.bias_time for mode in noise_modes])
         self.step_ratio = np.array([mode.step_ratio for mode in noise_modes])
         self.slide_density = np.array([mode.slide_density for mode in noise_modes])
+        self.impact_variance = np.array([mode.impact_variance for mode in noise_modes])
         self.inflation = np.array([mode.inflation for mode in noise_modes])
         self.shrinkage = np.array([mode.shrinkage for mode in noise_modes])
+
+        self.follows_impacts = bool(self.impact_variance.any())
 
         # The largest θ with which j' = (θ₁ − k) a + (θ₂ − 1 / jerk_time) j does not grow exponentially.
         self.stable_coefficients = np.array([preset.driven.stiffness, 1 / preset.driven.jerk_time])

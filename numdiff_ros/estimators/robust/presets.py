@@ -6,9 +6,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 from numdiff_ros.estimators.robust.constants import Constants
+
+MOTION_MODES = 8  # in every bank, since that is the width of the kernel's vectors
 
 
 @dataclass(frozen=True)
@@ -38,8 +41,34 @@ class MotionMode:
 
 
 @dataclass(frozen=True)
+class Ladder:
+    """Driven motion modes that differ only in bandwidth, and switch to their neighbours."""
+
+    snap_density: float  # m²/s⁷, of the calmest
+    density_ratio: float  # between neighbours; their bandwidths differ by its eighth root
+    acceleration_sigma: float  # m/s², in a new track
+    rise_rate: float  # 1/s
+    fall_rate: float  # 1/s
+    prior_ratio: float = 1.0  # of a mode's weight in a new track to that of its calmer neighbour
+
+    def __iter__(self) -> Iterator[MotionMode]:
+        for rung in range(MOTION_MODES):
+            yield MotionMode(
+                self.prior_ratio**rung,
+                self.acceleration_sigma,
+                snap_density=self.snap_density * self.density_ratio**rung,
+                rise_rate=self.rise_rate,
+                fall_rate=self.fall_rate,
+                squared_bandwidth=self.density_ratio ** (rung / 4),
+            )
+
+
+@dataclass(frozen=True)
 class NoiseMode:
-    """One model of the sensor's error. The ratios are variances over the learned noise variance r."""
+    """One model of the sensor's error. The ratios are variances over the learned noise variance r.
+
+    An impact is modelled here too, since it can strike in any motion mode, and since how often it does must be learned.
+    """
 
     prior: float  # relative weight, until the sensor's mode probabilities have been learned
     switching_factor: float  # 1/√s. Mode i switches to j at the product of their factors times j's probability.
@@ -48,6 +77,7 @@ class NoiseMode:
     bias_time: float = 0.45  # s: the correlation time of that bias
     step_ratio: float = 0.0  # a random walk, for each sample
     slide_density: float = 0.0  # m²/s: a random walk at any r, as when a box's centre slides along its car
+    impact_variance: float = 0.0  # m²/s²: of a step in velocity at any time since the last sample
     inflation: float = 1.0  # a factor on the published covariance, since no mode is quite right
     shrinkage: float = 0.13  # the share of its probability that stays at the prior, whatever is learned
 
@@ -56,7 +86,7 @@ class NoiseMode:
 class Preset:
     """The modes of the IMM filter, and the settings of the input estimator that goes with them."""
 
-    motion_modes: tuple[MotionMode, ...]  # eight, which is the width of the kernel's vectors
+    motion_modes: tuple[MotionMode, ...] | Ladder
     noise_modes: tuple[NoiseMode, ...]
     driven: Dynamics  # of the modes that the estimated input drives
     largest_acceleration: float  # m/s²: a filter that needs more loses weight
@@ -65,6 +95,7 @@ class Preset:
     coefficient_limits: tuple[float, float]  # 1/s² and 1/s: the most stiffness and damping that θ may add
     coefficient_memory: float  # s in which the certainty about θ fades
     constants: Constants = Constants()  # noqa: RUF009
+    alternative: Preset | None = None  # a second bank, which takes over where it predicts the samples better
 
 
 ROAD = Preset(
@@ -143,20 +174,8 @@ ROAD = Preset(
     coefficient_memory=600.0,
 )
 
-_AGILE_STEP = 43.0  # between the densities of neighbours, whose bandwidths then differ by a factor of 1.6
-
 AGILE = Preset(
-    motion_modes=tuple(
-        MotionMode(
-            1.0,
-            1.6,
-            snap_density=0.2 * _AGILE_STEP**i,
-            rise_rate=0.12,
-            fall_rate=0.35,
-            squared_bandwidth=_AGILE_STEP ** (i / 4),
-        )
-        for i in range(8)
-    ),
+    motion_modes=Ladder(snap_density=0.2, density_ratio=43.0, acceleration_sigma=1.6, rise_rate=0.12, fall_rate=0.35),
     noise_modes=(NoiseMode(1.0, 1.0, inflation=0.9),),
     driven=Dynamics(math.inf, 0.6, stiffness=0.2),
     largest_acceleration=math.inf,
@@ -166,4 +185,34 @@ AGILE = Preset(
     coefficient_memory=12.0,
 )
 
-PRESETS = {"road": ROAD, "agile": AGILE}
+# Unlike `agile`, this bank need not be good on calm motion, and so it can afford to learn an oscillation quickly.
+_BEYOND_ROAD = Preset(
+    motion_modes=Ladder(
+        snap_density=0.007, density_ratio=80.0, acceleration_sigma=6.0, rise_rate=0.8, fall_rate=0.5, prior_ratio=1.3
+    ),
+    noise_modes=(
+        # White noise.
+        NoiseMode(1.0, 20.0, inflation=1.35),
+        # The sample after an impact.
+        NoiseMode(0.0001, 20.0, impact_variance=100.0, inflation=2.0, shrinkage=0.3),
+    ),
+    driven=Dynamics(math.inf, 1.5, stiffness=0.05),
+    largest_acceleration=math.inf,
+    noise_variance=0.0045,
+    coefficient_variances=(100.0, 0.5),
+    coefficient_limits=(1e6, 1e3),
+    coefficient_memory=25.0,
+    constants=Constants(
+        noise_memory=3.5,
+        trend_forgetting=0.3,
+        correlation_inflation=2.0,
+        largest_outlier_nis=25.0,
+        outlier_probability=0.002,
+        residual_weight=2.0,
+        burst_probability=0.1,
+    ),
+)
+
+AUTO = replace(ROAD, alternative=_BEYOND_ROAD)
+
+PRESETS = {"auto": AUTO, "road": ROAD, "agile": AGILE}

@@ -15,6 +15,7 @@ static inline void rewind_to_start(const Model *model, Channel *channel, double 
   combined_mean(model, channel->filters, channel->mean);
   channel->samples = 1;
   channel->age = 0;
+  channel->likelihood = NAN;
   channel->sensor.noise = noise;
   channel->quantisation = (Quantisation){.position = channel->start.positions[0]};
   channel->gate = (Gate){0};
@@ -70,14 +71,17 @@ static inline Outcome filter(const Model *model, const Step *step, Channel *chan
   follow_reported_variance(model, reported_variance, channel);
 
   // Predict, with the estimated input.
-  Lanes transition[MOVING][REGRESSORS], driven_weights[MOST_NOISE_MODES], residuals = {0}, variances = {0};
+  Lanes transition[MOVING][REGRESSORS], driven_weights[MOST_NOISE_MODES];
+  Lanes residuals = {0}, variances = {0}, likelihoods = {0};
   driven_transition(model, step, &channel->inputs, transition);
   advance(model, step, transition, channel, driven_weights);
   Innovation innovations[MOST_NOISE_MODES];
   for (int k = 0; k < model->noise_mode_count; k++) {
     filters[k].noise = at_least(filters[k].noise, rounding.floor);
     predict(model, step, transition, low_noise_weight(model, &channel->sensor), k, &filters[k]);
-    innovate(model, k, &filters[k], position, rounding.variance, &innovations[k]);
+    innovate(model, k, &filters[k], step->interval, position, rounding.variance, &innovations[k]);
+    weigh(model, expected_outlier_probability(model, &channel->sensor), &filters[k], &innovations[k]);
+    likelihoods += filters[k].weight * innovations[k].likelihood;
     residuals += filters[k].weight * innovations[k].residual;
     variances += filters[k].weight * innovations[k].variance;
   }
@@ -88,6 +92,8 @@ static inline Outcome filter(const Model *model, const Step *step, Channel *chan
   outcome.gate = classify(model, step->interval, residual, sigma, channel);
   bool is_uninformative = outcome.gate.is_in_run || rounding.is_exact;
   record_residual(model, step->interval, is_uninformative ? 0 : residual / sigma, &channel->whiteness);
+  bool is_excused = channel->samples < FIRST_REFILTER || outcome.gate.is_offset || rounding.is_exact;
+  channel->likelihood = is_excused ? NAN : total(likelihoods);
 
   // Update and adapt, except where the filters coast through a run of gated samples.
   if (outcome.gate.has_shifted) {
@@ -99,8 +105,7 @@ static inline Outcome filter(const Model *model, const Step *step, Channel *chan
   } else if (!outcome.gate.is_in_run) {
     Lanes inlier_probability = {0}, noise = {0};
     for (int k = 0; k < model->noise_mode_count; k++) {
-      update(model, step, expected_outlier_probability(model, &channel->sensor),
-             low_noise_weight(model, &channel->sensor), &filters[k], &innovations[k]);
+      update(model, step, low_noise_weight(model, &channel->sensor), &filters[k], &innovations[k]);
       learn_noise(model, step, &innovations[k], &filters[k]);
     }
     normalise(model, filters);

@@ -4,9 +4,10 @@
 #include "state.h"
 
 enum { LASTING_SAMPLES = 4, MAJORITY_SAMPLES = 3 };
+static const double IMPACT_GROWTH = 0.5;
 
 typedef struct {
-  bool is_isolated, is_in_run, has_shifted, needs_restart, has_jumped;
+  bool is_isolated, is_in_run, is_offset, has_shifted, needs_restart, has_jumped;
   double slope;
 } GateResult;
 
@@ -32,7 +33,10 @@ static inline GateResult classify(const Model *model, double interval, double re
                                   Channel *channel) {
   Gate *gate = &channel->gate;
   bool is_outside = fabs(residual) > model->gate_sigmas * sigma;
-  GateResult result = {.is_in_run = continues_run(model, interval, residual, sigma, gate)};
+  bool is_growing = (residual - gate->residual) * gate->first_residual > IMPACT_GROWTH * square(gate->first_residual);
+  bool is_impact = is_growing && gate->length == 1 && model->follows_impacts;
+  GateResult result = {.is_in_run = continues_run(model, interval, residual, sigma, gate) && !is_impact};
+  result.is_offset = result.is_in_run && !is_growing;
   gate->slope = (residual - gate->residual) / interval;
   gate->residual = residual;
   if (result.is_in_run) {

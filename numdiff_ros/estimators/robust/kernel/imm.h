@@ -7,7 +7,7 @@ enum { ROWS = sizeof(FilterBank) / sizeof(Lanes), DEGREES_OF_FREEDOM = 11 };
 
 // A sample against the predictions of one noise mode's filters, and what they made of it.
 typedef struct {
-  Lanes residual, variance, inlier_probability, nis, gain[SIZE];
+  Lanes residual, variance, likelihood, inlier_probability, nis, gain[SIZE];
 } Innovation;
 
 static inline double expected_mode_probability(const Model *model, const NoiseParameters *sensor, int k) {
@@ -131,9 +131,14 @@ static inline void predict(const Model *model, const Step *step, Lanes transitio
   bank->covariance[AT[POSITION][POSITION]] += low_noise_weight * model->slide_density[k] * step->interval;
 }
 
-// Adds the sensor's random-walk step to P, and computes the innovation. It leaves P Cᵀ in `gain`.
-static inline void innovate(const Model *model, int k, FilterBank *bank, double position, double rounding_variance,
-                            Innovation *innovation) {
+// Adds an impact and the sensor's random-walk step to P, and computes the innovation. It leaves P Cᵀ in `gain`.
+static inline void innovate(const Model *model, int k, FilterBank *bank, double interval, double position,
+                            double rounding_variance, Innovation *innovation) {
+  if (model->impact_variance[k] > 0) {
+    bank->covariance[AT[POSITION][POSITION]] += model->impact_variance[k] * square(interval) / 3;
+    bank->covariance[AT[POSITION][VELOCITY]] += model->impact_variance[k] * interval / 2;
+    bank->covariance[AT[VELOCITY][VELOCITY]] += model->impact_variance[k];
+  }
   bank->covariance[AT[POSITION][POSITION]] += model->step_ratio[k] * bank->noise;
   for (int i = 0; i < SIZE; i++)
     innovation->gain[i] = bank->covariance[AT[i][POSITION]] + bank->covariance[AT[i][BIAS]];
@@ -142,8 +147,9 @@ static inline void innovate(const Model *model, int k, FilterBank *bank, double 
                          model->white_ratio[k] * bank->noise + rounding_variance;
 }
 
-static inline void update(const Model *model, const Step *step, double outlier_probability, double low_noise_weight,
-                          FilterBank *bank, Innovation *innovation) {
+// Computes the likelihood of the sample, and the probability that it is an inlier.
+static inline void weigh(const Model *model, double outlier_probability, const FilterBank *bank,
+                         Innovation *innovation) {
   Lanes squared = innovation->residual * innovation->residual, inverse = 1 / innovation->variance;
   innovation->nis = squared * inverse;
   Lanes outlier_prior = outlier_probability + model->burst_probability * (1 - outlier_probability) * bank->burst;
@@ -152,10 +158,14 @@ static inline void update(const Model *model, const Step *step, double outlier_p
   Lanes cubed = base * base * base;
   Lanes inlier_likelihood = (1 - outlier_prior) * cubed * cubed * root(inverse);
   Lanes spread = innovation->variance + model->outlier_spread * bank->noise;
-  Lanes likelihood = inlier_likelihood + model->outlier_density * outlier_prior * root(spread) / (spread + squared);
-  innovation->inlier_probability = inlier_likelihood / likelihood;
+  innovation->likelihood =
+      inlier_likelihood + model->outlier_density * outlier_prior * root(spread) / (spread + squared);
+  innovation->inlier_probability = inlier_likelihood / innovation->likelihood;
+}
 
-  Lanes column[SIZE];
+static inline void update(const Model *model, const Step *step, double low_noise_weight, FilterBank *bank,
+                          Innovation *innovation) {
+  Lanes column[SIZE], inverse = 1 / innovation->variance;
   Lanes shrink = 1 - (1 - innovation->inlier_probability) * innovation->nis;
   for (int i = 0; i < SIZE; i++) {
     column[i] = innovation->gain[i];
@@ -168,7 +178,7 @@ static inline void update(const Model *model, const Step *step, double outlier_p
   // A filter loses weight as far as it needs more than the largest acceleration.
   Lanes excess =
       at_least(bank->mean[ACCELERATION] * bank->mean[ACCELERATION] / square(model->largest_acceleration) - 1, 0);
-  bank->weight *= likelihood / (1 + low_noise_weight * model->implausible_rate * step->interval * excess);
+  bank->weight *= innovation->likelihood / (1 + low_noise_weight * model->implausible_rate * step->interval * excess);
 }
 
 static inline void normalise(const Model *model, FilterBank *filters) {

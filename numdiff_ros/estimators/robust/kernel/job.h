@@ -16,10 +16,6 @@ typedef struct {
   Reading *readings;
 } Job;
 
-static inline size_t channel_size(const Model *model) {
-  return sizeof(Channel) + model->noise_mode_count * sizeof(FilterBank);
-}
-
 // These step where there are positions, and else forecast. They return the flags of all channels together.
 int work_portably(const Job *job);
 int work_with_avx2(const Job *job);

@@ -18,12 +18,14 @@ enum { MOST_NOISE_MODES = 6, REGRESSORS = 2 };
   X(low_noise_variance) X(gate_sigmas) X(run_gate_sigmas) X(run_tolerance_sigmas) X(jump_time) X(diverging_time) \
   X(smallest_jump) X(averaging_time) X(averaged_samples) X(largest_normalised_residual) X(quiet_consistency) \
   X(largest_correlation) X(correlation_inflation) X(too_fast_correlation) X(too_fast_span) X(unmodelled_speed_factor) \
-  X(slowest_unmodelled_speed) X(residual_weight) X(largest_phase_squared) X(rounding_margin) X(coasting_jerk_density)
+  X(slowest_unmodelled_speed) X(residual_weight) X(largest_phase_squared) X(rounding_margin) X(coasting_jerk_density) \
+  X(follows_impacts) X(doubting_evidence) X(following_evidence) X(evidence_ramp) X(most_evidence) X(evidence_drift) \
+  X(largest_evidence_gain) X(largest_evidence_loss) X(box_noise_variance) X(slide_evidence) X(unproven_input_time)
 #define BY_MOTION_MODE(X) \
   X(motion_mode_prior) X(start_acceleration_variance) X(start_jerk_variance) X(driven) X(squared_bandwidth)
 #define BY_NOISE_MODE(X) \
   X(noise_mode_prior) X(switching_factor) X(white_ratio) X(bias_ratio) X(bias_time) X(step_ratio) X(slide_density) \
-  X(inflation) X(shrinkage)
+  X(impact_variance) X(inflation) X(shrinkage)
 #define BY_REGRESSOR(X) X(coefficient_variances) X(coefficient_limits) X(stable_coefficients)
 // clang-format on
 
@@ -35,7 +37,7 @@ typedef struct {
   double input_effect[REGRESSORS][MOVING][REGRESSORS];
 } Knot;
 
-typedef struct {
+typedef struct Model {
 #define NUMBER(name) double name;
 #define LANES(name) Lanes name;
 #define PER_NOISE_MODE(name) double name[MOST_NOISE_MODES];
@@ -48,6 +50,7 @@ typedef struct {
   bool estimates_input;
   double *intervals;
   Knot *knots;
+  const struct Model *alternative;  // or NULL
 } Model;
 
 typedef struct {

@@ -72,6 +72,7 @@ typedef struct {
   PyObject_HEAD
   Model model;
   Variant variant;
+  PyObject *alternative;  // the Kernel that owns `model.alternative`, or NULL
 } Kernel;
 
 // Copies the array `name` of the dictionary to `target`, or to new memory if that is NULL. Returns NULL on failure.
@@ -89,14 +90,18 @@ static void *read_constant(PyObject *constants, const char *name, void *target, 
 static void free_kernel(Kernel *self) {
   PyMem_Free(self->model.intervals);
   PyMem_Free(self->model.knots);
+  Py_XDECREF(self->alternative);
   Py_TYPE(self)->tp_free(self);
 }
 
 static PyObject *new_kernel(PyTypeObject *type, PyObject *arguments, PyObject *Py_UNUSED(keywords)) {
-  PyObject *constants;
+  PyObject *constants, *alternative = NULL;
   int noise_mode_count, estimates_input, variant;
-  if (!PyArg_ParseTuple(arguments, "O!ipi", &PyDict_Type, &constants, &noise_mode_count, &estimates_input, &variant))
+  if (!PyArg_ParseTuple(arguments, "O!ipi|O!", &PyDict_Type, &constants, &noise_mode_count, &estimates_input, &variant,
+                        type, &alternative))
     return NULL;
+  if (alternative && ((Kernel *)alternative)->alternative)
+    return PyErr_Format(PyExc_ValueError, "an alternative may have none of its own");
   if (noise_mode_count < 1 || noise_mode_count > MOST_NOISE_MODES)
     return PyErr_Format(PyExc_ValueError, "there may be 1 to %d noise modes", MOST_NOISE_MODES);
   if (variant < 0 || variant >= variant_count) return PyErr_Format(PyExc_ValueError, "there is no variant %d", variant);
@@ -124,6 +129,10 @@ static PyObject *new_kernel(PyTypeObject *type, PyObject *arguments, PyObject *P
   model->estimates_input = estimates_input;
   while (model->driven_lane < MOTION_MODES - 1 && !model->driven[model->driven_lane]) model->driven_lane++;
   self->variant = variants[variant];
+  if (alternative) {
+    self->alternative = Py_NewRef(alternative);
+    model->alternative = &((Kernel *)alternative)->model;
+  }
   return (PyObject *)self;
 }
 
@@ -131,23 +140,42 @@ static bool has_arguments(Py_ssize_t given, Py_ssize_t wanted) {
   return given == wanted || PyErr_Format(PyExc_TypeError, "%zd arguments are needed", wanted);
 }
 
+// The columns that one bank has in a noise prior.
+static Py_ssize_t prior_width(const Model *model) {
+  return model ? SCALAR_NOISE_PARAMETERS + model->noise_mode_count : 0;
+}
+
+static NoiseParameters read_prior(const Model *model, const double *prior) {
+  NoiseParameters sensor = {0};
+  memcpy(&sensor, prior, prior_width(model) * sizeof(double));
+  return sensor;
+}
+
 static PyObject *kernel_start(Kernel *self, PyObject *const *arguments, Py_ssize_t argument_count) {
   if (!has_arguments(argument_count, 5)) return NULL;
   const Model *model = &self->model;
   Buffers buffers = {.count = 0};
-  Py_ssize_t count = ANY, width = SCALAR_NOISE_PARAMETERS + model->noise_mode_count;
-  char *state = borrow(&buffers, arguments[0], "state", WRITABLE_DOUBLES, &count, channel_size(model) / sizeof(double));
+  Py_ssize_t count = ANY, width = prior_width(model) + prior_width(model->alternative);
+  char *state = borrow(&buffers, arguments[0], "state", WRITABLE_DOUBLES, &count, row_size(model) / sizeof(double));
   const double *positions = borrow(&buffers, arguments[1], "positions", DOUBLES, &count, VECTOR);
   const double *variances = borrow(&buffers, arguments[2], "variances", DOUBLES, &count, VECTOR);
   const double *velocities = borrow(&buffers, arguments[3], "velocities", DOUBLES, &count, VECTOR);
   const double *prior = borrow(&buffers, arguments[4], "prior", DOUBLES, &count, width);
   for (Py_ssize_t i = 0; i < count && !buffers.failed; i++) {
-    NoiseParameters sensor = {0};
-    memcpy(&sensor, prior + i * width, width * sizeof(double));
-    start_channel(model, (Channel *)(state + i * channel_size(model)), positions[i], variances[i], velocities[i],
-                  sensor);
+    Channel *first = (Channel *)(state + i * row_size(model));
+    start_channel(model, first, positions[i], variances[i], velocities[i], read_prior(model, prior + i * width));
+    if (!model->alternative) continue;
+    Alternative *alternative = alternative_of(model, first);
+    alternative->evidence = 0;
+    start_channel(model->alternative, (Channel *)alternative->channel, positions[i], variances[i], velocities[i],
+                  read_prior(model->alternative, prior + i * width + prior_width(model)));
   }
   return release(&buffers) ? Py_NewRef(Py_None) : NULL;
+}
+
+static bool has_started(const Model *model, Channel *channel) {
+  if (!(channel->samples >= 1)) return false;
+  return !model->alternative || has_started(model->alternative, (Channel *)alternative_of(model, channel)->channel);
 }
 
 // It holds the GIL throughout, and writes only to `state` and `readings`.
@@ -156,7 +184,7 @@ static PyObject *kernel_run(Kernel *self, PyObject *const *arguments, Py_ssize_t
   Buffers buffers;
   buffers.count = buffers.failed = 0;
   Job job = {.model = &self->model, .count = ANY};
-  Py_ssize_t stored = ANY, size = channel_size(job.model);
+  Py_ssize_t stored = ANY, size = row_size(job.model);
   double interval;
   job.readings =
       borrow(&buffers, arguments[5], "readings", WRITABLE_DOUBLES, &job.count, sizeof(Reading) / sizeof(double));
@@ -177,7 +205,7 @@ static PyObject *kernel_run(Kernel *self, PyObject *const *arguments, Py_ssize_t
     int64_t index = is_whole ? i : job.channels[i];
     if (!is_whole && (index < 0 || index >= stored))
       refuse(&buffers, "a channel is out of range");
-    else if (!(((Channel *)(job.state + index * size))->samples >= 1))
+    else if (!has_started(job.model, (Channel *)(job.state + index * size)))
       refuse(&buffers, "a channel has not been started");
     if (!(job.intervals[i * job.interval_stride] >= 0)) refuse(&buffers, "an interval is negative or NaN");
   }
@@ -185,12 +213,17 @@ static PyObject *kernel_run(Kernel *self, PyObject *const *arguments, Py_ssize_t
   return release(&buffers) ? PyLong_FromLong(flags) : NULL;
 }
 
+static PyObject *kernel_bank_width(Kernel *self, PyObject *Py_UNUSED(arguments)) {
+  return PyLong_FromSize_t(bank_size(&self->model) / sizeof(double));
+}
+
 static PyObject *kernel_width(Kernel *self, PyObject *Py_UNUSED(arguments)) {
-  return PyLong_FromSize_t(channel_size(&self->model) / sizeof(double));
+  return PyLong_FromSize_t(row_size(&self->model) / sizeof(double));
 }
 
 static PyMethodDef kernel_methods[] = {
     {"width", (PyCFunction)kernel_width, METH_NOARGS, "The doubles in one channel's state."},
+    {"bank_width", (PyCFunction)kernel_bank_width, METH_NOARGS, "How many of them come before any alternative's."},
     {"start", (PyCFunction)(void (*)(void))kernel_start, METH_FASTCALL,
      "start(state, positions, variances, velocities, prior)"},
     {"run", (PyCFunction)(void (*)(void))kernel_run, METH_FASTCALL,
@@ -200,7 +233,7 @@ static PyMethodDef kernel_methods[] = {
 
 static PyTypeObject kernel_type = {
     .ob_base = PyVarObject_HEAD_INIT(NULL, 0).tp_name = "_kernel.Kernel",
-    .tp_doc = "Kernel(constants, noise_mode_count, estimates_input, variant)",
+    .tp_doc = "Kernel(constants, noise_mode_count, estimates_input, variant[, alternative])",
     .tp_basicsize = sizeof(Kernel),
     .tp_flags = Py_TPFLAGS_DEFAULT,
     .tp_new = new_kernel,

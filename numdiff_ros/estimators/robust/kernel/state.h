@@ -1,6 +1,8 @@
 // All that is remembered of one channel. It holds nothing but doubles, so Python keeps it as a row of an array.
 #pragma once
 
+#include <stddef.h>
+
 #include "model.h"
 
 enum { OUTLIER = 1, JUMP = 2, DIVERGED = 4, TOO_FAST = 8, IGNORING = 32 };  // as in estimators/base.py
@@ -48,7 +50,7 @@ typedef struct {
 } TrackStart;
 
 typedef struct {
-  double samples, age, reported_variance, mean[SIZE], extra_variance[OUTPUTS];
+  double samples, age, reported_variance, likelihood, mean[SIZE], extra_variance[OUTPUTS];
   NoiseParameters sensor;
   Quantisation quantisation;
   Gate gate;
@@ -58,6 +60,24 @@ typedef struct {
   TrackStart start;
   FilterBank filters[];  // one for each noise mode
 } Channel;
+
+// What follows the first bank's Channel in a row, where the preset has a second bank.
+typedef struct {
+  double evidence;
+  double channel[];  // its Channel
+} Alternative;
+
+static inline size_t bank_size(const Model *model) {
+  return sizeof(Channel) + model->noise_mode_count * sizeof(FilterBank);
+}
+
+static inline size_t row_size(const Model *model) {
+  return bank_size(model) + (model->alternative ? sizeof(Alternative) + bank_size(model->alternative) : 0);
+}
+
+static inline Alternative *alternative_of(const Model *model, Channel *first) {
+  return (Alternative *)((char *)first + bank_size(model));
+}
 
 // One row of the output.
 typedef struct {

@@ -53,6 +53,7 @@ class Channels(ChannelState):
         self.samples = np.ones(count, int)  # since the start
         self.age = np.zeros(count)  # s
         self.rejected = np.zeros(count, int)  # samples in a row
+        self.likelihood = np.full(count, np.nan)  # 1/m, of the newest sample; NaN if it says nothing of the motion
         self.extra_variance = np.zeros((count, 3))  # of position, velocity and acceleration, beyond the mixture's
         self.filters = FilterBank.start(
             model,

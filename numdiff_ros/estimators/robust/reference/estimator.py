@@ -120,7 +120,7 @@ class ReferenceRobust(Estimator[Channels]):
         self._predict(filters, state.sensor, interval, matrices, feedback)
 
         # Gate the sample. While a gated sample may still prove right, the covariance allows for it.
-        innovation = filters.innovate(model, position, rounding.variance)
+        innovation = filters.innovate(model, interval, position, rounding.variance)
         residual = filters.average(innovation.residual)
         variance = filters.average(innovation.variance)
         sigma = np.sqrt(variance)
@@ -136,11 +136,14 @@ class ReferenceRobust(Estimator[Channels]):
         filters.shift(innovation, gate.has_shifted)
         coasting = np.flatnonzero(gate.is_in_run)
         before_update = state.take(coasting) if len(coasting) else None
-        inlier_probability = self._update(state, interval, rounding, innovation, driven_weight)
+        inlier_probability, likelihood = self._update(state, interval, rounding, innovation, driven_weight)
         if before_update is not None:
             state.put(coasting, before_update)
             inlier_probability[coasting] = np.where(gate.has_shifted[coasting], 1.0, 0.0)
         state.rejected = np.where(inlier_probability < REJECTED_BELOW, state.rejected + 1, 0)
+        # A bank that is new, or that waits to see whether a jump lasts, predicts badly whatever the motion.
+        is_excused = (state.samples < FIRST_REFILTER) | gate.is_offset | rounding.is_exact
+        state.likelihood = np.where(is_excused, np.nan, likelihood)
         return Outcome(gate, inlier_probability, variance)
 
     def _predict(
@@ -158,8 +161,11 @@ class ReferenceRobust(Estimator[Channels]):
         rounding: QuantisationNoise,
         innovation: Innovation,
         driven_weight: Array,
-    ) -> Array:
-        """Update the filters, the noise parameters and the input estimator, and return the inlier probability, (n,)."""
+    ) -> tuple[Array, Array]:
+        """Update the filters, the noise parameters and the input estimator.
+
+        Return the sample's inlier probability and its likelihood, each (n,).
+        """
         model, constants = self._model, self._constants
         filters, sensor = state.filters, state.sensor
         outlier_probability = sensor.expected_outlier_probability(constants)
@@ -172,7 +178,7 @@ class ReferenceRobust(Estimator[Channels]):
         if self._estimates_input:
             state.inputs.learn(model, driven_weight, innovation, update)
             state.inputs.forget(model, interval, filters)
-        return inlier_probability
+        return inlier_probability, update.likelihood
 
     def _restart_if_quantised(self, state: Channels, interval: Array, rounding: QuantisationNoise) -> None:
         """Restart the filters from their estimate where samples that looked noise-free turn out to be quantised."""

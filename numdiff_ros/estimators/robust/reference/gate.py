@@ -2,7 +2,8 @@
 
 One sample outside the gate is left to the outlier model. A second, on the same side and beyond the reach of any brake,
 starts a run, through which the filters coast. A run that lasts is a jump, a shift to another part of the same target,
-or a wrong velocity. A run whose residuals scatter ends, and is left to the noise estimate.
+or a wrong velocity. A run whose residuals scatter ends, and is left to the noise estimate. A bank that follows
+impacts starts no run where the residual grows as it does after one.
 """
 
 from __future__ import annotations
@@ -17,6 +18,8 @@ from numdiff_ros.estimators.robust.model import Model
 
 LASTING_SAMPLES = 4  # noise is unlikely to agree with itself this many times in a row
 MAJORITY_SAMPLES = 3  # enough where they are more than half of the track, whose start was then the outlier
+# After an impact, the residual grows by at least its first value at each sample. After a jump it does not grow at all.
+IMPACT_GROWTH = 0.5
 
 
 class GateResult(NamedTuple):
@@ -24,6 +27,7 @@ class GateResult(NamedTuple):
 
     is_isolated: Array  # outside the gate, and no part of a run so far
     is_in_run: Array  # outside the gate, in agreement with the samples before it
+    is_offset: Array  # in a run whose residuals do not grow as those of an impact would
     has_shifted: Array  # the position has moved for good, and the motion still holds
     needs_restart: Array
     has_jumped: Array  # it needs a restart after so large a step that it may be another target
@@ -44,7 +48,9 @@ class Gate(ChannelState):
         """Classify a sample by its combined residual z and its √S, in m. `samples` counts those of the whole track."""
         constants = model.constants
         is_outside = np.abs(residual) > constants.gate_sigmas * sigma
-        is_in_run = self._continues_run(model, interval, residual, sigma)
+        is_growing = (residual - self.residual) * self.first_residual > IMPACT_GROWTH * self.first_residual**2
+        is_impact = is_growing & (self.length == 1) & model.follows_impacts
+        is_in_run = self._continues_run(model, interval, residual, sigma) & ~is_impact
         new_length = np.where(is_outside, 1.0, 0.0)
         self.length = np.where(is_in_run, self.length + 1, new_length)
         self.duration = np.where(is_in_run, self.duration + interval, 0.0)
@@ -65,7 +71,8 @@ class Gate(ChannelState):
         has_shifted = is_level & ~needs_restart
         self.length = np.where(has_shifted, 0.0, self.length)
         self.residual = np.where(has_shifted, 0.0, residual)
-        return GateResult(is_outside & ~is_in_run, is_in_run, has_shifted, needs_restart, has_jumped, slope)
+        is_offset = is_in_run & ~is_growing
+        return GateResult(is_outside & ~is_in_run, is_in_run, is_offset, has_shifted, needs_restart, has_jumped, slope)
 
     def _continues_run(self, model: Model, interval: Array, residual: Array, sigma: Array) -> Array:
         """Return where the sample lies outside the gate on the same side as the run, and agrees with it."""

@@ -32,6 +32,7 @@ class Update(NamedTuple):
     inlier_probability: Array  # that the sample was no outlier
     nis: Array  # the normalised innovation squared, z² / S
     gain: Array  # (n, K, M, 5): K
+    likelihood: Array  # (n,) 1/m: of the sample under the whole bank, up to a constant factor
 
 
 def outer(a: Array, b: Array) -> Array:
@@ -138,8 +139,12 @@ class FilterBank(ChannelState):
             by_channel(low_noise_weight * interval) * model.slide_density[:, None]
         )
 
-    def innovate(self, model: Model, position: Array, rounding_variance: Array) -> Innovation:
-        """Add the sensor's random-walk step to P, and return the innovation of `position`, (n,) in m."""
+    def innovate(self, model: Model, interval: Array, position: Array, rounding_variance: Array) -> Innovation:
+        """Add an impact and the sensor's random-walk step to P, and return the innovation of `position`, (n,) in m."""
+        # A step in velocity, at a time that is uniform over the interval.
+        impact = np.array([[interval**2 / 3, interval / 2], [interval / 2, np.ones_like(interval)]])
+        by_noise_mode = np.einsum("ijn,k->nkij", impact, model.impact_variance)
+        self.covariance[..., :ACCELERATION, :ACCELERATION] += by_noise_mode[:, :, None]
         self.covariance[..., POSITION, POSITION] += model.step_ratio[:, None] * self.noise
         cross = self.covariance @ OBSERVED
         white = model.white_ratio[:, None] * self.noise + by_channel(rounding_variance)
@@ -166,6 +171,7 @@ class FilterBank(ChannelState):
         outlier_likelihood = constants.outlier_density * outlier_prior * np.sqrt(spread) / (spread + residual**2)
         likelihood = inlier_likelihood + outlier_likelihood
         inlier_probability = inlier_likelihood / likelihood
+        bank_likelihood = self.average(likelihood)
 
         gain = cross * (inlier_probability / variance)[..., None]
         self.mean += gain * residual[..., None]
@@ -175,7 +181,7 @@ class FilterBank(ChannelState):
         excess = np.maximum((self.mean[..., ACCELERATION] / model.preset.largest_acceleration) ** 2 - 1, 0)
         self.weight *= likelihood / (1 + constants.implausible_rate * by_channel(low_noise_weight * interval) * excess)
         self.weight /= self.weight.sum(axis=(1, 2), keepdims=True)
-        return Update(inlier_probability, nis, gain)
+        return Update(inlier_probability, nis, gain, bank_likelihood)
 
     def shift(self, innovation: Innovation, has_shifted: Array) -> None:
         """Move the position onto the sample where `has_shifted`, (n,), and leave its derivatives alone."""
