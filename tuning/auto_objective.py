@@ -14,7 +14,7 @@ from numdiff_ros.estimators.robust.model import Model
 from numdiff_ros.estimators.robust.presets import ROAD, Preset
 
 # The sensors whose errors look most like motion. With the others, the alternative bank gains no evidence.
-MISLEADING_GROUPS = ("precise", "wander", "quantised", "multipath", "boxes", "smoothed")
+MISLEADING_GROUPS = ("precise", "outliers", "wander", "quantised", "multipath", "boxes", "smoothed")
 GROUP_WEIGHTS = {"tones": 4.0, "flight": 2.0, "faint": 1.5}  # one tone is easy, and must not decide alone
 GOOD_RATIO = 0.3  # to the baseline's RMSE; it is added to each, so that a gain far below it counts for little
 COVERAGE = (0.94, 0.985)  # the shares within the 95 % interval between which a case is not penalised

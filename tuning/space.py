@@ -45,27 +45,27 @@ FIXED = {
     "quantisation_decay",
     "doubting_evidence",
     "box_noise_variance",
+    "following_evidence",
+    "evidence_ramp",
+    "slide_evidence",
 }
 # These choose between the banks of `auto`, and have no bearing on `road`.
 SELECTION = {
     f"constants.{name}"
     for name in (
-        "following_evidence",
-        "evidence_ramp",
         "most_evidence",
         "evidence_drift",
         "largest_evidence_gain",
         "largest_evidence_loss",
-        "slide_evidence",
         "unproven_input_time",
     )
 }
-# Of the constants that the banks otherwise share, these are searched anew for the alternative.
+# Of the constants that the banks otherwise share, these are searched anew for the alternative. `largest_outlier_nis`
+# must stay the same in both, or outliers alone would earn it evidence.
 ALTERNATIVE_CONSTANTS = {
     "noise_memory",
     "trend_forgetting",
     "outlier_probability",
-    "largest_outlier_nis",
     "burst_probability",
     "correlation_inflation",
     "residual_weight",
@@ -133,7 +133,8 @@ def auto_constants() -> dict[str, float]:
     constants = {name: value for name, value in constants_of(AUTO).items() if name in SELECTION}
     for name, value in constants_of(AUTO.alternative).items():
         part, _, rest = name.partition(".")
-        is_idle = name.endswith((".white_ratio", ".bias_time")) or name == "noise_modes.0.shrinkage"
+        # Its noise modes have no bias, and switch so fast that each sample's is drawn anew.
+        is_idle = name.endswith((".white_ratio", ".bias_time", ".switching_factor", ".shrinkage"))
         if not is_idle and (part != "constants" or rest in ALTERNATIVE_CONSTANTS):
             constants[f"alternative.{name}"] = value
     return constants

@@ -123,7 +123,7 @@ def test_the_kernel_refuses_what_does_not_fit_and_changes_nothing(compiled, chan
     np.testing.assert_array_equal(rows, before)
 
 
-@pytest.mark.parametrize("first_blank", [0, -600], ids=["either bank", "the alternative"])
+@pytest.mark.parametrize("first_blank", [0, -800], ids=["either bank", "the alternative"])
 def test_the_kernel_refuses_a_state_that_it_has_not_started(compiled, first_blank):
     estimator = compiled.CompiledRobust(MODELS["auto"], True)
     blank = estimator.start(np.zeros(1), None, np.zeros(1)).rows

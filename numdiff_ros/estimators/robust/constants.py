@@ -13,7 +13,7 @@ from numdiff_ros.estimators.base import COASTING_JERK_DENSITY
 
 @dataclass(frozen=True)
 class Constants:
-    """Values marked "tuned" come from `tuning/search.py`. The others follow from the reason beside them."""
+    """Values marked "tuned" come from a search in `tuning/`. The others follow from the reason beside them."""
 
     # A new track.
     start_velocity_sigma: float = 32.0  # m/s: oncoming traffic at 60 m/s lies within two of these
@@ -76,15 +76,15 @@ class Constants:
 
     # The choice between two banks. The evidence is a sum of log-likelihood ratios, in nats.
     doubting_evidence: float = 3.0  # odds of 20 to 1: from here on, the covariance allows for the alternative
-    following_evidence: float = 9.0  # tuned: from here on, the mean follows it; a box that slides seldom earns as much
-    evidence_ramp: float = 3.0  # tuned: each of the two fades in over this much more
+    following_evidence: float = 12.0  # from here on, the mean follows it; faulty sensors in traffic seldom earn as much
+    evidence_ramp: float = 2.0  # each of the two fades in over this much more
     most_evidence: float = 40.0  # tuned: enough to last from one bounce to the next, and soon spent in traffic
-    evidence_drift: float = 0.02  # per sample, tuned: where the banks predict alike, the first is preferred
+    evidence_drift: float = 0.03  # per sample, tuned: where the banks predict alike, the first is preferred
     largest_evidence_gain: float = 7.0  # per sample, tuned: so that no single sample can decide
     largest_evidence_loss: float = 3.0  # per sample, tuned: likewise
-    unproven_input_time: float = 2.5  # s, tuned: without evidence θ fades, since from too high it finds no way down
+    unproven_input_time: float = 3.1  # s, tuned: without evidence θ fades, since from too high it finds no way down
     box_noise_variance: float = 1.4e-4  # m²: a sensor with well under 12 mm of noise sees no boxes, and so no slides
-    slide_evidence: float = 3.0  # 1/m, tuned: a slide of 2 m must earn too little to be followed
+    slide_evidence: float = 4.0  # 1/m: a slide of 2 m must earn too little to be followed
 
     # The input estimator, and arithmetic.
     residual_weight: float = 1.4  # R_z times S, tuned: near 1, where RLS weighs each residual by its variance

@@ -1,6 +1,6 @@
 """What each preset expects of the target and of the sensor, as the motion modes and noise modes of an IMM filter.
 
-`tuning/search.py` finds the values; docs/constants.md says on what data.
+`tuning/search.py` and `search_auto.py` find the values; docs/constants.md says on what data.
 """
 
 from __future__ import annotations
@@ -188,28 +188,29 @@ AGILE = Preset(
 # Unlike `agile`, this bank need not be good on calm motion, and so it can afford to learn an oscillation quickly.
 _BEYOND_ROAD = Preset(
     motion_modes=Ladder(
-        snap_density=0.007, density_ratio=80.0, acceleration_sigma=6.0, rise_rate=0.8, fall_rate=0.5, prior_ratio=1.3
+        snap_density=0.0085, density_ratio=80.0, acceleration_sigma=9.0, rise_rate=0.8, fall_rate=0.5, prior_ratio=1.3
     ),
     noise_modes=(
         # White noise.
-        NoiseMode(1.0, 20.0, inflation=1.35),
+        NoiseMode(1.0, 20.0, inflation=1.1),
         # The sample after an impact.
         NoiseMode(0.0001, 20.0, impact_variance=100.0, inflation=2.0, shrinkage=0.3),
+        # The sample after a jump in position, which would otherwise pass for two impacts.
+        NoiseMode(0.0002, 20.0, slide_density=33.0, inflation=2.0, shrinkage=0.5),
     ),
-    driven=Dynamics(math.inf, 1.5, stiffness=0.05),
+    driven=Dynamics(math.inf, 1.2, stiffness=0.05),
     largest_acceleration=math.inf,
     noise_variance=0.0045,
-    coefficient_variances=(100.0, 0.5),
+    coefficient_variances=(150.0, 0.5),
     coefficient_limits=(1e6, 1e3),
     coefficient_memory=25.0,
     constants=Constants(
-        noise_memory=3.5,
-        trend_forgetting=0.3,
-        correlation_inflation=2.0,
-        largest_outlier_nis=25.0,
-        outlier_probability=0.002,
-        residual_weight=2.0,
-        burst_probability=0.1,
+        noise_memory=4.3,
+        trend_forgetting=0.2,
+        outlier_probability=0.0013,
+        burst_probability=0.067,
+        correlation_inflation=2.4,
+        residual_weight=1.8,
     ),
 )
 

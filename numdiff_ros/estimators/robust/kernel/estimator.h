@@ -92,8 +92,6 @@ static inline Outcome filter(const Model *model, const Step *step, Channel *chan
   outcome.gate = classify(model, step->interval, residual, sigma, channel);
   bool is_uninformative = outcome.gate.is_in_run || rounding.is_exact;
   record_residual(model, step->interval, is_uninformative ? 0 : residual / sigma, &channel->whiteness);
-  bool is_excused = channel->samples < FIRST_REFILTER || outcome.gate.is_offset || rounding.is_exact;
-  channel->likelihood = is_excused ? NAN : total(likelihoods);
 
   // Update and adapt, except where the filters coast through a run of gated samples.
   if (outcome.gate.has_shifted) {
@@ -122,6 +120,9 @@ static inline Outcome filter(const Model *model, const Step *step, Channel *chan
     }
   }
   channel->rejected = outcome.inlier_probability < REJECTED_BELOW ? channel->rejected + 1 : 0;
+  bool is_excused =
+      channel->samples < FIRST_REFILTER || channel->rejected == 1 || outcome.gate.is_offset || rounding.is_exact;
+  channel->likelihood = is_excused ? NAN : total(likelihoods);
   combined_mean(model, filters, channel->mean);
   return outcome;
 }

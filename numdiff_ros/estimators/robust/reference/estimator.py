@@ -141,8 +141,8 @@ class ReferenceRobust(Estimator[Channels]):
             state.put(coasting, before_update)
             inlier_probability[coasting] = np.where(gate.has_shifted[coasting], 1.0, 0.0)
         state.rejected = np.where(inlier_probability < REJECTED_BELOW, state.rejected + 1, 0)
-        # A bank that is new, or that waits to see whether a jump lasts, predicts badly whatever the motion.
-        is_excused = (state.samples < FIRST_REFILTER) | gate.is_offset | rounding.is_exact
+        # A bank predicts badly, whatever the motion, while it is new, at an outlier, and until a jump has lasted.
+        is_excused = (state.samples < FIRST_REFILTER) | (state.rejected == 1) | gate.is_offset | rounding.is_exact
         state.likelihood = np.where(is_excused, np.nan, likelihood)
         return Outcome(gate, inlier_probability, variance)
 
