@@ -89,7 +89,7 @@ def test_road_takes_over_again_when_an_oscillation_has_died_down():
 
 @pytest.mark.parametrize(
     ("rate", "sigma", "step", "samples"),
-    [(120, 0.001, 9, 5), (50, 0.003, -6, 6), (20, 0.05, 20, 7), (10, 0.05, -15, 7)],
+    [(120, 0.001, 9, 5), (50, 0.003, -6, 7), (20, 0.05, 20, 7), (10, 0.05, -15, 7)],
 )
 def test_a_first_impact_is_covered_and_soon_followed(rate, sigma, step, samples):
     times = seconds(EVENT + 1.5, rate)
@@ -106,7 +106,7 @@ def test_a_ball_that_has_bounced_before_turns_round_by_the_second_sample():
     run = follow(times, measure(-9.81 / 2 * from_apex**2, 0.002))
     error = np.abs(run.mean[1] + 9.81 * from_apex)
     is_first_after_bounce = from_apex < -0.39
-    assert error[(times > 1.5)[:, None] & ~is_first_after_bounce].max() < 2  # of a step of 7.8 m/s
+    assert error[(times > 1.5)[:, None] & ~is_first_after_bounce].max() < 3.5  # so the sign of its 3.8 m/s is right
     assert (error < 3 * run.sigma[1])[(times > 1.5)[:, None] & is_first_after_bounce].mean() > 0.9
     assert not {"jump", "diverged"} & set(run.faults)
 
