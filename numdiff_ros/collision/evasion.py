@@ -103,7 +103,7 @@ class Conflict:
         yaw_rate, turned = self._host.yaw_rate[0], self._host.turned[0]
         turning = yaw_rate * self.host_speed
         # One vehicle's heading is sign enough of an end. An early end moves the host twice as far as a gradual one.
-        ending = np.clip(2 * bend.by_target * self.host_speed**2, *sorted((0.0, -turning)))
+        ending = np.clip(2 * bend.by_target * self.host_speed**2, min(-turning, 0), max(-turning, 0))
         of_host = [0.0, bend.confirmed * self.host_speed**2, ending]
         shortest, longest = JUNCTION_TURNS
         if turned < longest:

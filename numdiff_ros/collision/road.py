@@ -45,4 +45,4 @@ def bend_ahead(host: Arcs, targets: TargetForecast, row: int) -> Bend:
     votes = np.sort(np.append(curvatures[targets.is_vehicle & is_near & is_on_road], 0.0))
     curvature = np.clip(0.0, votes[(len(votes) - 1) // 2], votes[len(votes) // 2])  # the median that is nearer to none
     by_target = float(curvatures[row])
-    return Bend(by_target, float(np.clip(curvature, *sorted((0.0, by_target)))))
+    return Bend(by_target, float(np.clip(curvature, min(by_target, 0), max(by_target, 0))))
