@@ -15,6 +15,7 @@ LONGEST_AGE_NS = NANOSECONDS  # with a longer or a negative age the clocks disag
 # the nearest clock in common use, that of GPS, is 18 s off.
 LATEST_SCAN_NS = 10 * NANOSECONDS
 LONGEST_JUMP_NS = 60 * NANOSECONDS  # of the latency from one scan to the next. No queue holds more, so a clock was set
+JUMP_SCANS = 5  # in a row that must show such a jump. Fewer may be wrong stamps, which must not erase what is known
 SHORTEST_LOOP_NS = NANOSECONDS  # by which the times go back when a recording starts again
 SKEW_WINDOW_NS = NANOSECONDS  # spans a burst, and several ticks of a coarse /clock
 SMALLEST_SKEW_NS = NANOSECONDS // 4  # stamps that are less far ahead may only have overtaken a coarse /clock
@@ -71,6 +72,7 @@ class LatencyMeter:
         self._time_ns: int | None = None  # of the last scan, like the next two
         self._apparent_ns = 0  # its latency, if the two clocks agreed
         self._latency_ns = 0
+        self._jumped_scans = 0  # in a row, whose latency was too far from that one to be believed
         self._window: list[int] = []  # the latencies since the skew was last corrected
         self._window_start_ns = 0
 
@@ -80,7 +82,11 @@ class LatencyMeter:
         shares_pose_clock = behind_poses_ns is not None and apparent_ns - behind_poses_ns > LONGEST_LATENCY_NS
         is_new = self._is_new_clock(timestamp.time_ns, apparent_ns, shares_pose_clock)
         latency_ns = 0 if is_new else self._align(timestamp, received_ns)
-        if is_new or abs(latency_ns - self._latency_ns) > LONGEST_JUMP_NS:
+        has_jumped = not is_new and abs(latency_ns - self._latency_ns) > LONGEST_JUMP_NS
+        self._jumped_scans = self._jumped_scans + 1 if has_jumped else 0
+        if 0 < self._jumped_scans < JUMP_SCANS:
+            return self._latest_ns
+        if is_new or has_jumped:
             self._restart(apparent_ns, received_ns, shares_pose_clock)
             latency_ns = self._align(timestamp, received_ns)
         self._has_been_fresh |= not self.is_foreign and apparent_ns <= LONGEST_LATENCY_NS
@@ -88,7 +94,11 @@ class LatencyMeter:
         self._apparent_ns = apparent_ns
         self._latency_ns = latency_ns
         self._correct_skew(received_ns)
-        return max(latency_ns, 0) if self.is_foreign else latency_ns
+        return self._latest_ns
+
+    @property
+    def _latest_ns(self) -> int:
+        return max(self._latency_ns, 0) if self.is_foreign else self._latency_ns
 
     def _align(self, timestamp: Timestamp, received_ns: int) -> int:
         return self._alignment.measure_age(timestamp, received_ns - self._skew_ns) - timestamp.late_ns
@@ -97,8 +107,10 @@ class LatencyMeter:
         """Return whether the stamps' clock has to be judged afresh."""
         if self._time_ns is None:
             return True
-        is_synchronised = 0 <= apparent_ns <= LONGEST_LATENCY_NS < abs(apparent_ns - self._apparent_ns)
-        if self._skew_ns and is_synchronised:
+        has_stepped = abs(apparent_ns - self._apparent_ns) > LONGEST_LATENCY_NS
+        is_synchronised = self._skew_ns != 0 and -SMALLEST_SKEW_NS <= apparent_ns <= LONGEST_LATENCY_NS
+        was_only_old = apparent_ns <= LATEST_SCAN_NS < self._skew_ns  # as a first message from a latched topic is
+        if has_stepped and (is_synchronised or was_only_old):
             return True
         if self.is_foreign:
             return time_ns < self._time_ns - SHORTEST_LOOP_NS
@@ -107,6 +119,7 @@ class LatencyMeter:
     def _restart(self, apparent_ns: int, received_ns: int, shares_pose_clock: bool) -> None:
         self.is_foreign = shares_pose_clock or not -LONGEST_LATENCY_NS <= apparent_ns <= LATEST_SCAN_NS
         self._has_been_fresh = False
+        self._jumped_scans = 0
         self._alignment = ClockAlignment()
         self._skew_ns = apparent_ns if self.is_foreign else 0
         self._window = []

@@ -88,6 +88,24 @@ def test_a_foreign_clock_that_is_set_right_shows_the_true_latency():
     assert result.steps[-1].age.latency == pytest.approx(0.4)
 
 
+def test_a_clock_that_is_set_right_is_not_blind_where_the_stamps_just_overtake_it():
+    assert not any(blind(run(received(closing(), np.r_[np.full(40, -15), np.full(80, -0.005)]))))
+
+
+def test_an_old_first_message_does_not_make_a_late_tracker_pass_for_a_foreign_clock():
+    scans = received(closing(40), 2.5)
+    scans[0] = replace(scans[0], stamp_ns=scans[0].stamp_ns - 30 * SECOND)
+    assert all(blind(run(scans))[1:])
+
+
+@pytest.mark.parametrize(("offset", "latency"), [(0, 12), (1000, 3)])
+@pytest.mark.parametrize("error", [500, -500])
+def test_one_wrong_stamp_does_not_make_a_late_tracker_look_fresh(offset, latency, error):
+    scans = received(closing(80), offset + np.minimum(0.4 * np.arange(80), latency))
+    scans[50] = replace(scans[50], stamp_ns=scans[50].stamp_ns + error * SECOND)
+    assert all(blind(run(scans))[10:])
+
+
 @pytest.mark.parametrize("step", [3600, -3600, -5])
 def test_a_step_of_the_nodes_clock_alone_is_no_latency(step):
     assert not any(blind(run(received(closing(), np.r_[np.zeros(60), np.full(60, step)]))))
