@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections import deque
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from numdiff_ros.sensing.samples import NANOSECONDS
@@ -18,6 +18,7 @@ KEPT_WORK = 1 / 10  # that is left after skipping. It is more than one scan wher
 OVERLOAD_HOLD = 2.0  # s after a skip in which no backlog builds up again, so that the steps stay evenly spaced
 LONGEST_GAP = 3 / 4  # of timeout, between two scans that are stepped, so that skipping loses no track
 MOST_BRIDGING = 3  # scans that are kept for that. To step more takes as long as to start the tracks again
+LOAD_WINDOW_NS = 2 * NANOSECONDS  # over which the arrivals are counted: two bursts of a slow sensor
 TIMED_MESSAGES = 8  # over which the work of one is averaged: few, so that an overload shows at its second scan
 
 
@@ -37,6 +38,7 @@ class Backlog:
         self.waiting: deque[Arrival] = deque()
         self._costs = deque([0.0] * TIMED_MESSAGES, maxlen=TIMED_MESSAGES)  # s
         self._skipped_at = -math.inf
+        self._recent_ns: deque[int] = deque()  # the steady times of the messages that were lately taken or skipped
         self._taken_ns = 0  # the time of receipt of the message that was taken last
 
     @property
@@ -53,6 +55,7 @@ class Backlog:
         """Remove the oldest message, and return it."""
         self._costs.append(0.0)
         self._taken_ns = self.waiting[0].received_ns
+        self._remember(self.waiting[0])
         return self.waiting.popleft()
 
     def charge(self, seconds: float) -> None:
@@ -69,7 +72,10 @@ class Backlog:
         planned_wait = 1 / rate if rate else 0.0
         work = cost * len(self.waiting) - planned_wait
         wait = (now_ns - self.waiting[0].received_ns) / NANOSECONDS
-        if not cost or not (self.is_overloaded or (work > MOST_WORK * max_age and wait + work > MOST_DELAY * max_age)):
+        is_too_long = work > MOST_WORK * max_age and wait + work > MOST_DELAY * max_age
+        # A node that has time to spare must stop skipping, or one stall would cut every later burst short.
+        stays_overloaded = self.is_overloaded and cost * self._arrival_rate() > 1
+        if not cost or not (is_too_long or stays_overloaded):
             return []
         newest = max(int(KEPT_WORK * max_age / cost), 1)
         old = [self.waiting.popleft() for _ in range(len(self.waiting) - newest)]
@@ -78,7 +84,20 @@ class Backlog:
         skipped = [arrival for index, arrival in enumerate(old) if index not in bridges]
         if skipped:
             self._skipped_at = time.monotonic()
+        for arrival in skipped:
+            self._remember(arrival)
         return skipped
+
+    def _remember(self, arrival: Arrival) -> None:
+        self._recent_ns.append(arrival.steady_ns)
+        while self._recent_ns[0] <= arrival.steady_ns - LOAD_WINDOW_NS:
+            self._recent_ns.popleft()
+
+    def _arrival_rate(self) -> float:
+        """Return the messages a second, over the window that ends with the newest."""
+        start_ns = self.waiting[-1].steady_ns - LOAD_WINDOW_NS
+        times_ns = chain(self._recent_ns, (arrival.steady_ns for arrival in self.waiting))
+        return len([time_ns for time_ns in times_ns if time_ns > start_ns]) * NANOSECONDS / LOAD_WINDOW_NS
 
     def _bridges(self, arrivals: list[Arrival]) -> list[int]:
         """Return the indices of those that must be stepped on the way to the last, for the tracks to live on."""
@@ -91,6 +110,9 @@ class Backlog:
         return bridges if len(bridges) <= MOST_BRIDGING else []
 
     def supersedes(self, received_ns: int) -> bool:
-        """Return whether a far newer message is waiting than one that was received at that time."""
+        """Return whether a far newer message is waiting than one that was received at that time.
+
+        A scan that has waited for its pose is not superseded while the node keeps up with reading the later ones.
+        """
         limit_ns = MOST_DELAY * self._settings["max_age"] * NANOSECONDS
-        return bool(self.waiting) and self.waiting[-1].received_ns - received_ns > limit_ns
+        return bool(self.waiting) and self.waiting[-1].received_ns - max(received_ns, self._taken_ns) > limit_ns

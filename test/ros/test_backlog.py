@@ -49,6 +49,33 @@ def test_what_is_skipped(count, costs, settings, kept):
     assert len(skipped) == count - len(kept)
 
 
+@pytest.mark.parametrize(("period", "kept"), [(SECOND // 2, 40), (SECOND // 10, 25)], ids=["time to spare", "overload"])
+def test_after_a_stall_bursts_are_cut_only_if_they_are_too_much_work(period, kept):
+    """Each of 40 targets has its own message, so to cut every burst would hide the same targets for good."""
+    backlog = backlog_of(0, [0.00399] * 8)
+
+    def step_bursts(numbers):
+        backlog.waiting.extend(Arrival(b"", number * period, number * period) for number in numbers for _ in range(40))
+        backlog.skip(numbers[-1] * period)
+        count = len(backlog.waiting)
+        while backlog.waiting:
+            backlog.take()
+            backlog.charge(0.00399)
+        return count
+
+    assert step_bursts(range(1, 21)) < 40
+    assert [step_bursts([number]) for number in range(21, 25)] == [kept] * 4
+
+
+def test_a_scan_is_superseded_by_unread_messages_and_not_by_a_wait_for_its_pose():
+    backlog = backlog_of(20, [])
+    backlog.take()
+    assert backlog.supersedes(PERIOD)
+    while len(backlog.waiting) > 1:
+        backlog.take()
+    assert not backlog.supersedes(PERIOD)
+
+
 @pytest.mark.parametrize("clock_offset", [0, 5 * SECOND, -5 * SECOND])
 def test_only_the_time_of_an_absence_counts_as_a_wait_whatever_the_senders_clock(clock_offset):
     monitor, start = AbsenceMonitor(), 100 * SECOND
