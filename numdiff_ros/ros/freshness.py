@@ -40,6 +40,7 @@ class FreshnessCheck:
         if stamp_ns and now_ns and self._values["check_latency"]:
             latency_ns = self._meter.measure(Timestamp(stamp_ns, stamp_ns), now_ns)
             if not self._meter.is_foreign:
-                age = max(age, latency_ns / NANOSECONDS)
+                # The meter remembers stamps that were ahead, as by a lead_time that has since been unset.
+                age = max(age, min(latency_ns, now_ns - stamp_ns) / NANOSECONDS)
         is_old = age > self._values["max_age"] or waited > self._values["input_timeout"]
         return Freshness(age, is_old, is_held_up=waited > HELD_UP_SHARE * self._values["max_age"])

@@ -8,7 +8,10 @@ from uuid import uuid4
 
 from diagnostic_msgs.msg import KeyValue
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 from std_msgs.msg import Bool
+
+from numdiff_ros.ros.waiting import Reader
 
 BRAKE_DEPTH = 100  # messages: a second of a fast sensor
 DEMANDS_DEPTH = 20  # messages: a few from each planner, since only the newest counts
@@ -36,7 +39,7 @@ class SharedBrake:
         self._brake = node.create_publisher(Bool, "brake", BRAKE_DEPTH)
         topic = f"{self._brake.topic_name}/demands"
         self._demands = node.create_publisher(KeyValue, topic, DEMANDS_DEPTH)
-        node.create_subscription(KeyValue, topic, self._on_demand, DEMANDS_DEPTH)
+        self._reader = Reader(node, KeyValue, topic, QoSProfile(depth=DEMANDS_DEPTH), self._read_demands)
         self.reason = ""  # our own, as last published
         self._others: dict[str, _Planner] = {}
         self._unshared_at = time.monotonic()  # the last time that every publisher on `brake` was such a planner
@@ -46,6 +49,7 @@ class SharedBrake:
         if reason != self.reason:
             self.reason = reason
             self._announce()
+        self._read_demands()  # more may have come while we were held up
         must_brake = bool(reason) or self._is_demanded()
         # A planner that has not been heard yet may be braking.
         if must_brake or self._planner_count() <= len(self._others) + 1:
@@ -80,9 +84,10 @@ class SharedBrake:
     def _announce(self) -> None:
         self._demands.publish(KeyValue(key=self._name, value=self.reason))
 
-    def _on_demand(self, message: KeyValue) -> None:
-        if message.key == self._name:
-            return
-        if message.key not in self._others:
-            self._node.get_logger().info(f"{self._brake.topic_name} is shared with the planner {message.key}")
-        self._others[message.key] = _Planner(message.value, time.monotonic())
+    def _read_demands(self) -> None:
+        for message, _ in self._reader.take():
+            if message.key == self._name:
+                continue
+            if message.key not in self._others:
+                self._node.get_logger().info(f"{self._brake.topic_name} is shared with the planner {message.key}")
+            self._others[message.key] = _Planner(message.value, time.monotonic())

@@ -173,6 +173,20 @@ def test_the_fixed_time_rule_takes_the_age_off_the_time_to_the_hit(peer, topic, 
     assert answers == [False, True]
 
 
+def test_stamps_that_were_ahead_by_a_lead_time_do_not_look_old_once_it_is_unset(peer):
+    planner = Planner(
+        peer, "-p", "inputs:=[radar]", clock=("-p", "use_sim_time:=true", "-r", "/clock:=clock"), max_age=1
+    )
+    clock = peer.publisher(Clock, "clock")
+    planner.advertise("radar/threat")
+    for now_ns in (START, START + SECOND):
+        clock.publish(clock_at(now_ns))
+        peer.synchronise("emergency_brake")
+        assert not any(planner.scan(threat=stamped(clear(), now_ns + 3 * SECOND // 2 + scan)) for scan in range(5))
+    assert not planner.scan(threat=stamped(clear(), now_ns))
+    assert planner.scan(threat=stamped(clear(), now_ns - 3 * SECOND // 2))
+
+
 def test_after_a_pause_of_its_own_it_releases_on_nothing_from_the_backlog(peer):
     planner = Planner(peer, "-r", "tracks:=radar/tracks", clock=(), max_age=1)
     planner.advertise("radar/threat")
@@ -213,6 +227,21 @@ def test_two_planners_on_one_brake_do_not_overwrite_each_other_and_a_stranger_is
     assert "Another node publishes" not in planner.process.output
     peer.node.create_publisher(Bool, "brake", 1)
     peer.wait_for_log(planner.process, f"Another node publishes on {peer.namespace}/brake")
+
+
+def test_a_planner_that_was_held_up_reads_the_newest_demand_before_it_answers(peer):
+    planner = Planner(peer, "-p", "inputs:=[front]")
+    planner.advertise("front/threat")
+    demands = peer.publisher(KeyValue, "brake/demands", reliable=True)
+    peer.synchronise("emergency_brake")
+    demands.publish(KeyValue(key="/rear"))
+    peer.wait_for_log(planner.process, "shared with the planner /rear")
+    with planner.process.suspended():
+        for reason in [""] * 10 + ["a car"]:
+            demands.publish(KeyValue(key="/rear", value=reason))
+        planner.publish("front/threat", clear())
+    peer.wait(lambda: planner.answers, "the answer")
+    assert planner.answers[0].data
 
 
 def test_a_planner_that_shares_the_brake_and_hangs_is_a_reason_to_brake(peer):
