@@ -70,9 +70,16 @@ def test_a_small_lasting_step_keeps_the_track_and_its_velocity():
     np.testing.assert_allclose(run.mean[0, -1], 151 - 20 * TIMES[-1], atol=0.15)
 
 
-def test_a_sudden_stop_is_caught_up_with_and_is_no_jump():
+def test_auto_follows_a_sudden_stop_without_a_restart():
+    run = follow(TIMES, closing() + 20 * np.maximum(TIMES - 3, 0)[:, None])
+    assert set(estimator_faults(run)) == {"wild_point"}
+    assert np.abs(run.mean[1, TIMES >= 4]).max() < 1
+    assert (np.abs(run.mean[1]) < 4 * run.sigma[1])[TIMES > 3.06].all()
+
+
+def test_road_catches_up_with_a_sudden_stop_and_sees_no_jump():
     stopped = TIMES > 3
-    run = follow(TIMES, closing() + (20 * (TIMES - 3) * stopped)[:, None])
+    run = follow(TIMES, closing() + (20 * (TIMES - 3) * stopped)[:, None], preset="road")
     assert estimator_faults(run) == {"wild_point": RUNS, "diverged": RUNS}
     assert np.abs(run.mean[1, TIMES >= 4]).max() < 1
     assert_sigma_fits(run, 0, TIMES > 3.06)

@@ -305,7 +305,7 @@ def test_a_full_queue_drops_the_oldest():
 
 def test_a_motion_beyond_the_preset_points_to_the_report():
     t = np.arange(600) / 100
-    result = run(scan(START + round(now * SECOND), np.sin(20 * now) + np.sin(30 * now)) for now in t)
+    result = run((scan(START + round(now * SECOND), np.sin(20 * now) + np.sin(30 * now)) for now in t), preset="road")
     assert_told(result, "too_fast")
     assert "numdiff report" in result.warnings
 

@@ -194,7 +194,7 @@ _BEYOND_ROAD = Preset(
         # White noise.
         NoiseMode(1.0, 20.0, inflation=1.1),
         # The sample after an impact.
-        NoiseMode(0.0001, 20.0, impact_variance=100.0, inflation=2.0, shrinkage=0.3),
+        NoiseMode(0.0001, 20.0, impact_variance=100.0, inflation=3.0, shrinkage=0.3),
         # The sample after a jump in position, which would otherwise pass for two impacts.
         NoiseMode(0.0002, 20.0, slide_density=33.0, inflation=2.0, shrinkage=0.5),
     ),

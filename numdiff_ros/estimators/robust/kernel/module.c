@@ -167,7 +167,7 @@ static PyObject *kernel_start(Kernel *self, PyObject *const *arguments, Py_ssize
     if (!model->alternative) continue;
     Alternative *alternative = alternative_of(model, first);
     alternative->evidence = 0;
-    start_channel(model->alternative, (Channel *)alternative->channel, positions[i], variances[i], velocities[i],
+    start_channel(model->alternative, (Channel *)alternative->channel, positions[i], NAN, velocities[i],
                   read_prior(model->alternative, prior + i * width + prior_width(model)));
   }
   return release(&buffers) ? Py_NewRef(Py_None) : NULL;

@@ -45,16 +45,17 @@ static inline void blend(const Model *model, const Channel *first, double eviden
 
 // Gives the alternative the sample that the `first` bank has just taken, which left its estimate in `reading`.
 static inline void take_sample_with_alternative(const Model *model, Step *step, Channel *first, double interval,
-                                                double position, double reported_variance, Reading *reading) {
+                                                double position, Reading *reading) {
   Alternative *alternative = alternative_of(model, first);
   Channel *channel = (Channel *)alternative->channel;
   Reading other;
-  take_sample(model->alternative, step, channel, interval, position, reported_variance, &other);
+  take_sample(model->alternative, step, channel, interval, position, NAN, &other);
   double slide = slide_probability(model, first);
   double likelihood_ratio = channel->likelihood / first->likelihood;
   if (!isnan(likelihood_ratio)) {
     double travel = fabs(other.mean[VELOCITY] - reading->mean[VELOCITY]) * interval;
     double gain = evidence_of_sample(model, likelihood_ratio, slide, other.noise_variance, travel);
+    if (fabs(first->gate.residual) < first->quantisation.confidence * first->sensor.quantum) gain = smaller(gain, 0);
     alternative->evidence = clip(alternative->evidence + gain - model->evidence_drift, 0, model->most_evidence);
   }
   double unproven = 1 - smaller(alternative->evidence / model->doubting_evidence, 1);

@@ -15,7 +15,7 @@ int WORK(const Job *job) {
       double position = job->positions[i], variance = job->variances ? job->variances[i] : NAN;
       take_sample(model, &step, channel, interval, position, variance, reading);
       if (model->alternative)
-        take_sample_with_alternative(model, &alternative_step, channel, interval, position, variance, reading);
+        take_sample_with_alternative(model, &alternative_step, channel, interval, position, reading);
     } else {
       forecast(model, &step, channel, interval, reading);
       if (model->alternative) forecast_with_alternative(model, &alternative_step, channel, interval, reading);

@@ -47,7 +47,7 @@ class ReferenceAuto(Estimator[BothBanks]):
         priors = (None, None) if prior is None else np.hsplit(prior, [self._first_prior_width])
         return BothBanks(
             self._first.start_with_prior(priors[0], position, variance, velocity),
-            self._alternative.start_with_prior(priors[1], position, variance, velocity),
+            self._alternative.start_with_prior(priors[1], position, None, velocity),
             np.zeros(len(position)),
         )
 
@@ -62,11 +62,15 @@ class ReferenceAuto(Estimator[BothBanks]):
     def step(self, state: BothBanks, interval: float | Array, position: Array, variance: Array | None) -> Reading:
         constants = self._constants
         first = self._first.step(state.first, interval, position, variance)
-        alternative = self._alternative.step(state.alternative, interval, position, variance)
+        # The alternative gets no reported variance, which could earn it evidence that says nothing of the motion.
+        alternative = self._alternative.step(state.alternative, interval, position, None)
         slide_probability = self._slide_probability(state)
         travel = np.abs(alternative.mean - first.mean)[:, VELOCITY] * interval
         likelihood_ratio = state.alternative.likelihood / state.first.likelihood
         gain = _evidence_of_sample(constants, likelihood_ratio, slide_probability, alternative.noise_variance, travel)
+        # At a steady speed, the error of rounding is a sawtooth, which repeats as an oscillation does.
+        quantum = state.first.quantisation.confidence * state.first.sensor.quantum
+        gain = np.where(np.abs(state.first.gate.residual) < quantum, np.minimum(gain, 0), gain)
         # A sample for which either bank has no likelihood leaves the evidence as it is.
         change = np.nan_to_num(gain - constants.evidence_drift)
         state.evidence = (state.evidence + change).clip(0, constants.most_evidence)
