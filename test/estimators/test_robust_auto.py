@@ -107,7 +107,8 @@ def test_a_ball_that_has_bounced_before_turns_round_by_the_second_sample():
     error = np.abs(run.mean[1] + 9.81 * from_apex)
     is_first_after_bounce = from_apex < -0.39
     assert error[(times > 1.5)[:, None] & ~is_first_after_bounce].max() < 3.5  # so the sign of its 3.8 m/s is right
-    assert (error < 3 * run.sigma[1])[(times > 1.5)[:, None] & is_first_after_bounce].mean() > 0.9
+    has_shown = from_apex > -0.3975  # the bounce has moved it by 10 σ
+    assert (error < 3 * run.sigma[1])[(times > 1.5)[:, None] & is_first_after_bounce & has_shown].mean() > 0.9
     assert not {"jump", "diverged"} & set(run.faults)
 
 

@@ -17,11 +17,15 @@ from numdiff_ros.estimators.monitor.error_meter import ErrorIndicators
 from numdiff_ros.estimators.monitor.reference import Fit
 from numdiff_ros.estimators.robust.presets import AUTO
 
+# m/s³. A precise sensor gives evidence on any smooth drive too, but a vehicle seldom has so much jerk.
+AGILE_JERK = 20.0
+
 
 @dataclass
 class AutoState(ChannelState):
     aie: SelfScaledState
     detector: Any  # the state of the default method
+    acceleration: Array  # (n,) m/s²: its newest
     is_agile: Array  # (n,)
 
 
@@ -39,7 +43,7 @@ class AutoAie(Monitored[AutoState]):
     def begin(self, fit: Fit) -> tuple[AutoState, Array]:
         aie, mean = self._road.begin(fit)
         detector = self._detector.start(fit.mean[:, 0].copy(), None, fit.mean[:, 1].copy())
-        return AutoState(aie, detector, np.zeros(len(mean), bool)), mean
+        return AutoState(aie, detector, np.zeros(len(mean)), np.zeros(len(mean), bool)), mean
 
     def differentiate(self, memory: AutoState, history: History, fit: Fit, interval: Array) -> Output:
         self._choose(memory, history.positions[:, 0].copy(), interval)
@@ -64,9 +68,11 @@ class AutoAie(Monitored[AutoState]):
 
     def _choose(self, memory: AutoState, position: Array, interval: Array) -> None:
         """Step the detector. A change of weights restarts Algorithm 1, so a choice holds until no evidence is left."""
-        self._detector.step(memory.detector, interval, position, None)
+        acceleration = self._detector.step(memory.detector, interval, position, None).mean[:, 2]
+        is_quick = np.abs(acceleration - memory.acceleration) > AGILE_JERK * interval
+        memory.acceleration = acceleration.copy()
         evidence = self._detector.evidence(memory.detector)
         is_decisive = evidence >= AUTO.constants.following_evidence + AUTO.constants.evidence_ramp
-        is_agile = is_decisive | (memory.is_agile & (evidence > 0))
+        is_agile = (is_decisive & is_quick) | (memory.is_agile & (evidence > 0))
         memory.aie.has_started &= is_agile == memory.is_agile
         memory.is_agile = is_agile
