@@ -45,6 +45,7 @@ FIXED = {
     "quantisation_decay",
     "doubting_evidence",
     "box_noise_variance",
+    "misled_consistency",
     "following_evidence",
     "evidence_ramp",
     "slide_evidence",

@@ -83,6 +83,7 @@ class Constants:
     largest_evidence_gain: float = 7.0  # per sample, tuned: so that no single sample can decide
     largest_evidence_loss: float = 3.0  # per sample, tuned: likewise
     unproven_input_time: float = 3.1  # s, tuned: without evidence θ fades, since from too high it finds no way down
+    misled_consistency: float = 0.7  # a mean NIS below this shows that more noise is expected than there is
     box_noise_variance: float = 1.4e-4  # m²: a sensor with well under 12 mm of noise sees no boxes, and so no slides
     slide_evidence: float = 4.0  # 1/m: a slide of 2 m must earn too little to be followed
 

@@ -20,7 +20,7 @@ enum { MOST_NOISE_MODES = 6, REGRESSORS = 2 };
   X(largest_correlation) X(correlation_inflation) X(too_fast_correlation) X(too_fast_span) X(unmodelled_speed_factor) \
   X(slowest_unmodelled_speed) X(residual_weight) X(largest_phase_squared) X(rounding_margin) X(coasting_jerk_density) \
   X(follows_impacts) X(doubting_evidence) X(following_evidence) X(evidence_ramp) X(most_evidence) X(evidence_drift) \
-  X(largest_evidence_gain) X(largest_evidence_loss) X(box_noise_variance) X(slide_evidence) X(unproven_input_time)
+  X(largest_evidence_gain) X(largest_evidence_loss) X(box_noise_variance) X(slide_evidence) X(misled_consistency) X(unproven_input_time)
 #define BY_MOTION_MODE(X) \
   X(motion_mode_prior) X(start_acceleration_variance) X(start_jerk_variance) X(driven) X(squared_bandwidth)
 #define BY_NOISE_MODE(X) \

@@ -55,7 +55,9 @@ static inline void take_sample_with_alternative(const Model *model, Step *step, 
   if (!isnan(likelihood_ratio)) {
     double travel = fabs(other.mean[VELOCITY] - reading->mean[VELOCITY]) * interval;
     double gain = evidence_of_sample(model, likelihood_ratio, slide, other.noise_variance, travel);
-    if (fabs(first->gate.residual) < first->quantisation.confidence * first->sensor.quantum) gain = smaller(gain, 0);
+    bool may_be_rounding = fabs(first->gate.residual) < first->quantisation.confidence * first->sensor.quantum;
+    bool is_misled = !isnan(first->reported_variance) && reading->consistency < model->misled_consistency;
+    if (may_be_rounding || is_misled) gain = smaller(gain, 0);
     alternative->evidence = clip(alternative->evidence + gain - model->evidence_drift, 0, model->most_evidence);
   }
   double unproven = 1 - smaller(alternative->evidence / model->doubting_evidence, 1);

@@ -70,7 +70,10 @@ class ReferenceAuto(Estimator[BothBanks]):
         gain = _evidence_of_sample(constants, likelihood_ratio, slide_probability, alternative.noise_variance, travel)
         # At a steady speed, the error of rounding is a sawtooth, which repeats as an oscillation does.
         quantum = state.first.quantisation.confidence * state.first.sensor.quantum
-        gain = np.where(np.abs(state.first.gate.residual) < quantum, np.minimum(gain, 0), gain)
+        may_be_rounding = np.abs(state.first.gate.residual) < quantum
+        # A reported variance can make the first bank expect too much noise, and so lose whatever the motion.
+        is_misled = ~np.isnan(state.first.reported_variance) & (first.consistency < constants.misled_consistency)
+        gain = np.where(may_be_rounding | is_misled, np.minimum(gain, 0), gain)
         # A sample for which either bank has no likelihood leaves the evidence as it is.
         change = np.nan_to_num(gain - constants.evidence_drift)
         state.evidence = (state.evidence + change).clip(0, constants.most_evidence)
