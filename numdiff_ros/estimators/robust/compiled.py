@@ -62,7 +62,7 @@ class CompiledRobust(Estimator[KernelState]):
         return KernelState(rows)
 
     def noise_parameters(self, state: KernelState, channels: Array) -> Array:
-        return state.rows[np.ix_(channels, self._noise_columns)]
+        return state.rows[np.asarray(channels)[:, None], self._noise_columns]
 
     def evidence(self, state: KernelState) -> Array:
         """Return the evidence for the alternative bank, (n,). The preset must have one."""
