@@ -29,7 +29,7 @@ COLLECTION_THRESHOLD = 50_000
 _ADVICE = {
     "should be of same type": "give every number in that list a decimal point, as in [3.6, 0.0, 0.5], or quote each id",
     "support aliasing": "write the alias out, or start the node by its launch file",
-    "before ros__parameters": "begin the file with /**: and ros__parameters:, as config/road.yaml does",
+    "before ros__parameters": "begin the file with /**: and ros__parameters:, as config/auto.yaml does",
 }
 
 

@@ -18,7 +18,7 @@ from numdiff_ros.tracking.step import Step
 if TYPE_CHECKING:
     from numdiff_ros.evaluation.report.study import RunSteps, Study
 
-PRESETS = [name for name in ("auto", "road", "agile") if name in SETTINGS["preset"].choices]  # the safest first
+PRESETS = ("auto", "road", "agile")  # the safest first
 TRIED_ROWS = 20_000  # of a longer recording, which bounds the time that a trial takes
 FEWEST_ROWS = 100  # with fewer, a lower error may well be chance
 CLEARLY_BETTER = 0.95  # of the velocity's RMS error: a smaller gain is not worth a setting
