@@ -102,9 +102,11 @@ class Conflict:
         """The host's turn may end or tighten. The target keeps to its lane, which may not bend as was forecast."""
         yaw_rate, turned = self._host.yaw_rate[0], self._host.turned[0]
         turning = yaw_rate * self.host_speed
-        # One vehicle's heading is sign enough of an end. An early end moves the host twice as far as a gradual one.
-        ending = np.clip(2 * bend.by_target * self.host_speed**2, min(-turning, 0), max(-turning, 0))
-        of_host = [0.0, bend.confirmed * self.host_speed**2, ending]
+        of_host = [0.0]
+        if abs(self.target_velocity) < TURNING_SPEED:  # a faster one is on the road that the host turns across
+            # One vehicle's heading is sign enough of an end. An early end moves the host twice as far as a gradual one.
+            ending = np.clip(2 * bend.by_target * self.host_speed**2, min(-turning, 0), max(-turning, 0))
+            of_host += [bend.confirmed * self.host_speed**2, ending]
         shortest, longest = JUNCTION_TURNS
         if turned < longest:
             # The offset grows with the square of the time for which the host goes straight before the hit.

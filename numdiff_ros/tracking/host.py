@@ -62,7 +62,8 @@ class HostTracker:
 
     def __init__(self, settings: Settings) -> None:
         self._given = settings
-        self._settings = Settings({"preset": settings["preset"]})
+        # A localisation may spread a correction over several poses, which `auto` would take for an impact.
+        self._settings = Settings({"preset": "road" if settings["preset"] == "auto" else settings["preset"]})
         self._tracker = Tracker(self._settings, Faults())
         self._yaw_tracker = Tracker(self._settings, Faults(), "x")
         self.continuous_frame = ContinuousFrame(self._tracker.bank.estimated)

@@ -148,3 +148,9 @@ def test_a_turn_that_has_gone_on_past_any_junction_is_not_expected_to_end(fields
 def test_a_host_that_turns_on_the_spot_brakes_before_its_nose_swings_into_a_walker():
     walker = Target(straight(-0.8, 3.4 * np.exp(1.8j) + 2.4), **WALKER)
     assert brakes(steps_of(scene(lambda t: (0j, 0.5 * t), [walker], 2.2, noise=0.01)))
+
+
+def test_a_turn_across_an_oncoming_car_is_braked_for_as_soon_as_the_host_has_begun_it():
+    host = driven(5.5, np.clip(0.37 * (TIMES - 3), 0, None))
+    oncoming = Target(straight(-12.5, 20 + 12.5 * 4.5 + 3.5j, np.pi))
+    assert first_time(steps_of(scene(host, [oncoming], 3.8)), Level.BRAKE) < 3.45

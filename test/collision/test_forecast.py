@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support.drives import ns
 from support.encounters import (
     CAR,
     CAR_LENGTH,
@@ -29,7 +30,11 @@ from support.encounters import (
 from numdiff_ros import Status
 from numdiff_ros.collision.approach import NO_COLLISION
 from numdiff_ros.collision.levels import Level
+from numdiff_ros.geometry.pose import Pose
+from numdiff_ros.sensing.measurements import Timestamp
 from numdiff_ros.sensing.samples import ObjectClass
+from numdiff_ros.settings import Settings
+from numdiff_ros.tracking.host import HostTracker
 
 SIDE_BY_SIDE = HALF_WIDTH + CAR_WIDTH / 2  # m between the centre lines of the host and a car that it just touches
 
@@ -190,3 +195,11 @@ def test_the_turn_of_a_slow_cars_box_bends_its_forecast_sooner_than_its_position
         x, y, _ = steps[-1].assessment.paths(np.array([0.0, 0.5, 1.0]))[0, -1]
         errors[size] = abs(x + 1j * y - turning_off(4.7)[0])
     assert errors[CAR] < 0.6 * errors[POINT]
+
+
+def test_a_correction_that_the_localisation_spreads_over_half_a_second_gives_no_confident_wrong_speed():
+    tracker, random = HostTracker(Settings({"timeout": 1.0})), np.random.default_rng(0)
+    for t in np.arange(0, 5, 0.04):
+        pose = Pose((10 * t + 1.5 * np.clip((t - 3) / 0.5, 0, 1) + random.normal(0, 0.002), 0.0, 0.0))
+        mean, covariance = tracker.update("base_link", pose, Timestamp(ns(t), ns(t)), ns(t)).state()
+        assert abs(mean[0, 0, 1] - 10) < 0.5 + 4 * np.sqrt(covariance[0, 0, 1, 1])
