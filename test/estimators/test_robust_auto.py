@@ -7,6 +7,7 @@ from support.hard_signals import brake, follow, kalman_estimates
 from support.method_runs import differentiate, noise
 
 from numdiff_ros import Status
+from numdiff_ros.estimators import robust
 
 RUNS = 12
 EVENT = 3.0  # s: when an impact, a slide or a jump begins
@@ -47,6 +48,22 @@ def test_an_oscillation_is_followed_better_than_by_a_tuned_kalman_filter(hertz, 
     tunings = (kalman_estimates(times, positions, ratio)[1] for ratio in 10.0 ** np.arange(3, 14))
     assert rms(error) < 0.6 * min(rms((estimate - velocity)[learned]) for estimate in tunings)
     assert np.mean(np.abs(error) < 1.96 * run.sigma[1, learned]) > 0.9
+
+
+@pytest.mark.parametrize(("size", "sigma"), [(0.05, 0.01), (0.3, 0.002)])
+def test_an_oscillation_that_coasts_does_not_run_away(size, sigma):
+    times, frequency = seconds(6, 25), 4 * np.pi  # rad/s
+    top_speed, phases = size * frequency, np.linspace(0, 6, RUNS)
+    positions = measure(size * np.sin(frequency * times[:, None] + phases), sigma)
+    estimator = robust.create({"preset": "auto", "robust.input_estimator": True})
+    state = estimator.start(positions[0], None, np.zeros(RUNS))
+    for row in positions[1:]:
+        estimator.step(state, times[1], row, None)
+    for horizon, largest_error in ((0.04, 0.4 * top_speed), (0.3, 3 * top_speed), (0.9, 3 * top_speed)):
+        forecast = estimator.forecast(state, np.full(RUNS, horizon))
+        error = np.abs(forecast.mean[:, 1] - top_speed * np.cos(frequency * (times[-1] + horizon) + phases))
+        assert error.max() < largest_error
+        assert (error < 3 * np.sqrt(forecast.covariance[:, 1, 1])).all()
 
 
 def test_it_is_the_input_estimator_that_tells_a_faint_oscillation_from_correlated_noise():

@@ -23,10 +23,10 @@ static inline double evidence_of_sample(const Model *model, double likelihood_ra
   return gain - (1 - precision) * slide * larger(gain - model->slide_evidence * travel, 0);
 }
 
-// Turns the first bank's `reading` into the moments of both together.
+// Turns the first bank's `reading` into the moments of both together. The alternative's weight is at most `limit`.
 static inline void blend(const Model *model, const Channel *first, double evidence, const Reading *alternative,
-                         Reading *reading) {
-  double weight = ramp(model, evidence, model->following_evidence);
+                         double limit, Reading *reading) {
+  double weight = smaller(ramp(model, evidence, model->following_evidence), limit);
   double fault_probability = first->rejected > 1 ? 1 : slide_probability(model, first);
   double doubt = larger(ramp(model, evidence, model->doubting_evidence), fault_probability * smaller(evidence, 1));
   double difference[OUTPUTS];
@@ -63,15 +63,18 @@ static inline void take_sample_with_alternative(const Model *model, Step *step, 
   double unproven = 1 - smaller(alternative->evidence / model->doubting_evidence, 1);
   for (int c = 0; c < REGRESSORS; c++)
     channel->inputs.coefficients[c] /= 1 + unproven * interval / model->unproven_input_time;
-  if (alternative->evidence > 0) blend(model, first, alternative->evidence, &other, reading);
+  if (alternative->evidence > 0) blend(model, first, alternative->evidence, &other, 1, reading);
 }
 
-// Likewise for a forecast.
+// Blends the alternative's forecast into that of the `first` bank, which is in `reading`.
 static inline void forecast_with_alternative(const Model *model, Step *step, Channel *first, double horizon,
                                              Reading *reading) {
   const Alternative *alternative = alternative_of(model, first);
   if (alternative->evidence == 0) return;
   Reading other;
   forecast(model->alternative, step, (const Channel *)alternative->channel, horizon, &other);
-  blend(model, first, alternative->evidence, &other, reading);
+  // Beyond the largest phase, the forecast of an oscillation runs away.
+  double phase_squared = fabs(((const Channel *)alternative->channel)->inputs.coefficients[0]) * square(horizon);
+  double limit = clip(2 - phase_squared / model->largest_phase_squared, 0, 1);
+  blend(model, first, alternative->evidence, &other, limit, reading);
 }

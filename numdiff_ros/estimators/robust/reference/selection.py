@@ -85,20 +85,25 @@ class ReferenceAuto(Estimator[BothBanks]):
     def forecast(self, state: BothBanks, horizon: Array) -> Reading:
         first = self._first.forecast(state.first, horizon)
         alternative = self._alternative.forecast(state.alternative, horizon)
-        return self._blend(state, first, alternative)
+        # The input estimator predicts an oscillation only up to the largest phase, and beyond it the forecast runs
+        # away. So the alternative has lost its weight by twice that squared phase.
+        phase_squared = np.abs(state.alternative.inputs.coefficients[:, 0]) * horizon**2
+        limit = np.clip(2 - phase_squared / self._constants.largest_phase_squared, 0, 1)
+        return self._blend(state, first, alternative, limit)
 
     def _slide_probability(self, state: BothBanks) -> Array:
         """Return the weight, (n,), with which the first bank puts the newest motion down to the sensor."""
         return state.first.filters.weight[:, self._slides].sum(axis=(1, 2))
 
-    def _blend(self, state: BothBanks, first: Reading, alternative: Reading) -> Reading:
+    def _blend(self, state: BothBanks, first: Reading, alternative: Reading, limit: float | Array = 1.0) -> Reading:
         """Return the moments of the two readings together, with the flags of the one that weighs more.
 
         The covariance allows for the alternative on less evidence than the mean needs to follow it. It does so on
         almost none while the first bank sees a slide or a run of outliers, since either may as well be an impact.
+        The alternative's weight is at most `limit`.
         """
         constants, evidence = self._constants, state.evidence
-        weight = np.clip((evidence - constants.following_evidence) / constants.evidence_ramp, 0, 1)
+        weight = np.clip((evidence - constants.following_evidence) / constants.evidence_ramp, 0, limit)
         doubt = np.clip((evidence - constants.doubting_evidence) / constants.evidence_ramp, 0, 1)
         fault_probability = np.where(state.first.rejected > 1, 1.0, self._slide_probability(state))
         doubt = np.maximum(doubt, fault_probability * np.minimum(evidence, 1))
