@@ -30,7 +30,7 @@ class AutoState(ChannelState):
 
 
 class AutoAie(Monitored[AutoState]):
-    """The default method runs beside Algorithm 1, and its evidence picks the weights. Its estimates are not used.
+    """The default method runs beside Algorithm 1, and its evidence picks the weights. Its estimates are not published.
 
     Algorithm 1 could not tell by itself, since it has no model of correlated noise to compare an oscillation with.
     """
