@@ -88,7 +88,6 @@ def filter_shapes(shapes: Sequence[Shape | None], plane: Array, up: Array, targe
     newest, oldest = _sums_of_both_ends(axes**4)
     axis = np.exp(0.25j * np.angle(newest))
     turns = np.angle(newest * oldest.conj()) / 4
-    distances = abs(np.subtract(*_sums_of_both_ends(seen[:, :, 0] @ (plane @ [1, 1j])))) / HEADING_BOXES
     axis = np.where(((axes**2).sum(axis=1) / axis**2).real < 0, 1j * axis, axis)
 
     is_point = half_length == 0
@@ -104,6 +103,8 @@ def filter_shapes(shapes: Sequence[Shape | None], plane: Array, up: Array, targe
     classes[(classes == ObjectClass.UNKNOWN) & has_heading & is_car_sized] = ObjectClass.VEHICLE
     with np.errstate(invalid="ignore"):  # an axis that is not estimated may hold anything
         heights = seen @ up
+        places = seen[:, :, 0] @ (plane @ [1, 1j])
+        distances = np.nan_to_num(abs(np.subtract(*_sums_of_both_ends(places))) / HEADING_BOXES, posinf=0)
     undersides = np.full(count, np.nan)
     lowest = heights[..., 0] + heights[..., 1] - abs(heights[..., 2:]).sum(axis=2)
     undersides[known] = (_median(lowest) - rounding)[known]

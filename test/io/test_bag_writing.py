@@ -99,7 +99,7 @@ def test_a_bag_gives_the_tf_of_the_robot_whose_positions_are_read(tmp_path, caps
         return f"/{robot}/tf_static", TF_TYPE, 1, ReplayBuilder(blank_message).transforms(links)
 
     bag = write_ros2(tmp_path / "bag", [mount("r1", 100.0), mount("r2", 200.0), *points(10, "/r2/target")])
-    assert estimate(bag, tmp_path, "-p", "fixed_frame:=odom")["x"][0] == pytest.approx(200)
+    assert estimate(bag, tmp_path, "-p", "fixed_frame:=odom", "--collisions")["x"][0] == pytest.approx(200)
     assert "between 'base_link' and 'odom'" in capsys.readouterr().err
     assert set(estimate(bag, tmp_path, "-p", "fixed_frame:=map")["var_x"]) == {1e6}
     assert "no link between 'sensor' and 'map'" in capsys.readouterr().err

@@ -5,12 +5,13 @@ from support.streams import PERIOD, SECOND
 
 from numdiff_ros.ros.absence import AbsenceMonitor
 from numdiff_ros.ros.backlog import Arrival, Backlog
+from numdiff_ros.sensing.timeout import InputSettings
 from numdiff_ros.settings import Settings
 
 
 def backlog_of(count, costs, **settings):
     """Return a backlog of scans 1 to `count` at 20 Hz, after earlier ones that have cost so many seconds."""
-    backlog = Backlog(Settings(settings))
+    backlog = Backlog(InputSettings(Settings(settings)))
     for cost in costs:
         backlog.waiting.append(Arrival(b"", 0, 0))
         backlog.take()

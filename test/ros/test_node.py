@@ -139,7 +139,7 @@ def test_parameters_are_described_checked_and_read_as_people_write_them(peer, tm
     ("argument", "cause"),
     [
         ("timout:=2.0", "the nearest is 'timeout'"),
-        ("timeout:=-1.0", "from 0.001 to 3600"),
+        ("timeout:=-1.0", "from 0 to 3600"),
         ("input_type:=std_msgs/String", "not an input type"),
         ("sensor_position:=[3.6, 0, 0.5]", "a decimal point"),
         ("input_topics:=['my topic']", "not a topic name"),
