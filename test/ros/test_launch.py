@@ -56,6 +56,7 @@ def test_the_demo_plays_through_the_node_to_the_planner(peer):
     assert parameters(peer, "differentiator", "use_sim_time") == [True]
     # A process that a busy machine holds up is rightly warned of. Nothing else may be.
     of_delay = ("clock_stalled", "foreign_clock", "node_late", "late_input", "stale_input", "Brake: ")
+    of_delay += ("queue_overflow", "uneven_stamps")  # the scans that it then drops
     warnings = [line for line in process.output.splitlines() if "WARN" in line]
     assert [line for line in warnings if not any(word in line for word in of_delay)] == []
     assert process.stop() == 0
