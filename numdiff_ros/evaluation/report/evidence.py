@@ -90,7 +90,8 @@ def _is_filtered(times: Array, positions: Array, pieces: list[Array]) -> bool:
         return False
     segments = segments[:: math.ceil(len(segments) / MOST_SEGMENTS)]
     t = times[segments] - times[segments[:, :1]]
-    basis, _ = np.linalg.qr((t / t[:, -1:].clip(1e-9))[..., None] ** np.arange(SEGMENT_DEGREE + 1))
+    powers = (t / t[:, -1:].clip(1e-9))[..., None] ** np.arange(SEGMENT_DEGREE + 1)
+    basis = np.linalg.svd(powers, full_matrices=False)[0]  # the QR of NumPy 1.21 takes no stack of matrices
     values = (positions[segments] - positions[segments[:, :1]])[..., None]
     detrended = (values - basis @ (basis.swapaxes(1, 2) @ values))[..., 0]
     power = abs(np.fft.rfft(detrended * np.blackman(SEGMENT))) ** 2 + np.finfo(float).tiny
